@@ -1,0 +1,7 @@
+// Package bpf holds the kernel datapath: its C source, the code generated from it, and what
+// loads, attaches and pins it.
+package bpf
+
+//go:generate go tool bpf2go -cc clang-16 -strip llvm-strip-16 -target bpfel -output-stem relay -type max -type size -type key -type drop -type punt -type state -type side -type path_state -type owner -type phase -type why -type handling -type association_id -type gnb_id -type cell_id -type hop_id -type front_id -type ran_id -type amf_ue_id -type amf_index -type amf_mask -type tsn -type instant -type address -type cell -type free_list -type path -type link -type served_guami -type served_plmn -type steering -type interface -type amf_counters -type counters -type cell_cache -type punt_header -type trace_header Stem src/relay.c -- -O2 -mcpu=v3 -Wall -Werror -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate sed -E -i -f names.sed relay_bpfel.go
+//go:generate gofmt -w relay_bpfel.go

@@ -1,0 +1,37 @@
+package shm
+
+import "ngaplb/bpf"
+
+// PutRecord replaces the record at *at with data, or removes it if data is empty. The field must
+// be one that the caller is editing. If the pool has no room, the old record stays.
+func (m *Memory) PutRecord(at *bpf.CellID, data []byte) (ok bool) {
+	var first, last bpf.CellID
+	for len(data) > 0 {
+		size := min(len(data), SmallCellData)
+		if len(data) >= LargeCellData {
+			size = LargeCellData
+		}
+		id := m.NewCell(data[:size])
+		if id == 0 {
+			m.FreeChain(first)
+			return false
+		}
+		if first == 0 {
+			first = id
+		} else {
+			m.Cell(last).Next = id
+		}
+		last, data = id, data[size:]
+	}
+	m.FreeChain(*at)
+	*at = first
+	return true
+}
+
+// AppendRecord appends the contents of a record to dst.
+func (m *Memory) AppendRecord(dst []byte, id bpf.CellID) []byte {
+	for ; id != 0; id = m.Cell(id).Next {
+		dst = append(dst, m.Data(id)...)
+	}
+	return dst
+}

@@ -1,0 +1,146 @@
+package shm
+
+import (
+	"sync/atomic"
+	"unsafe"
+
+	"ngaplb/bpf"
+)
+
+// The UE table is the twin of src/ue.h.
+
+// amfIDProbes is less than for the other keys, so that an AMF which gives many UEs one ID fills
+// only buckets that those keys can step over.
+const amfIDProbes = 2
+
+func idWord(ue *bpf.UE) *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(&ue.ID)) }
+
+func (m *Memory) slot(id bpf.FrontID) uint32 { return uint32(id) & m.Control.SlotMask }
+
+// HasRANID tells whether a connection in this phase has a RAN ID.
+func HasRANID(p bpf.Phase) bool { return p != bpf.PhaseFree && p != bpf.PhaseTarget }
+
+// HasAMFID tells whether a connection in this phase has an AMF-side ID.
+func HasAMFID(p bpf.Phase) bool { return OnAMF(p) && p != bpf.PhaseNew }
+
+// OnAMF tells whether a connection in this phase counts as one of its AMF's.
+func OnAMF(p bpf.Phase) bool { return p >= bpf.PhaseNew && p <= bpf.PhaseTarget }
+
+// KnownToGNB is false once the gNB has reset or left, until the connection is swept away.
+func (m *Memory) KnownToGNB(ue *bpf.UE) bool { return ue.GNBEpoch == m.GNBs[ue.GNB].Epoch }
+
+// KnownToAMF is false once the AMF has reset or been lost, and in the phases without an AMF.
+func (m *Memory) KnownToAMF(ue *bpf.UE) bool {
+	return OnAMF(ue.Phase) && ue.LinkEpoch == m.GNBs[ue.GNB].Links[ue.AMF].Epoch
+}
+
+// UE owns the gNB of the connection with this front ID and returns a copy of it.
+func (m *Memory) UE(id bpf.FrontID) (bpf.UE, bool) {
+	ue := &m.UEs[m.slot(id)]
+	gnb := ue.GNB
+	if ue.ID != id || gnb == 0 {
+		return bpf.UE{}, false
+	}
+	m.Own(gnb)
+	return *ue, ue.ID == id && ue.GNB == gnb && ue.Phase != bpf.PhaseFree
+}
+
+// UEByRANID owns a gNB and finds the connection that it knows by this RAN ID.
+func (m *Memory) UEByRANID(gnb bpf.GNBID, ran bpf.RANID) (bpf.UE, bool) {
+	m.Own(gnb)
+	for _, slot := range m.entries(m.ranKey(gnb, ran)) {
+		ue := &m.UEs[slot&m.Control.SlotMask]
+		if ue.GNB == gnb && ue.RAN == ran && HasRANID(ue.Phase) && m.KnownToGNB(ue) {
+			return *ue, true
+		}
+	}
+	return bpf.UE{}, false
+}
+
+// AppendUEsByAMFID owns a gNB and appends its connections that an AMF knows by this ID. The two
+// legs of a handover may share one.
+func (m *Memory) AppendUEsByAMFID(dst []bpf.UE, gnb bpf.GNBID, amf bpf.AMFIndex, id bpf.AMFUEID) []bpf.UE {
+	m.Own(gnb)
+	for _, slot := range m.entries(m.amfKey(gnb, amf, id)) {
+		ue := &m.UEs[slot&m.Control.SlotMask]
+		if ue.GNB == gnb && ue.AMF == amf && ue.AMFID == id && HasAMFID(ue.Phase) && m.KnownToGNB(ue) && m.KnownToAMF(ue) {
+			dst = append(dst, *ue)
+		}
+	}
+	return dst
+}
+
+// ClaimFrontID reserves the next front ID whose slot is free, for a PutUE in this step. It fails
+// at the limit on UE connections. IDs only rise, so one comes again after 2^32 others.
+func (m *Memory) ClaimFrontID() (bpf.FrontID, bool) {
+	if atomic.LoadInt32(&m.Control.UEs) >= int32(m.Control.UELimit) {
+		return 0, false
+	}
+	last := (*atomic.Uint32)(unsafe.Pointer(&m.Control.LastFrontID))
+	for probe := range len(m.UEs) {
+		// The stride doubles, to get past a run of long-lived connections in a few probes.
+		stride := uint32(1)
+		if probe < bpf.MaxFrontIDProbes {
+			stride = 1<<(probe*3/4) | 1
+		}
+		id := bpf.FrontID(last.Add(stride))
+		if ue := &m.UEs[m.slot(id)]; id != 0 && idWord(ue).CompareAndSwap(0, uint32(id)) {
+			return id, true
+		}
+	}
+	return 0, false
+}
+
+// PutUE stores a connection that the caller found or claimed in this step, and keeps the index
+// and the counts right. It fails, and changes nothing, if the index has no room for a new RAN ID.
+func (m *Memory) PutUE(ue bpf.UE) (ok bool) {
+	slot := m.slot(ue.ID)
+	old := &m.UEs[slot]
+	m.Own(ue.GNB)
+
+	sameRAN := HasRANID(old.Phase) && HasRANID(ue.Phase) && old.GNB == ue.GNB && old.RAN == ue.RAN
+	if !sameRAN && HasRANID(ue.Phase) && !m.insert(m.ranKey(ue.GNB, ue.RAN), slot, bpf.MaxIndexProbes) {
+		return false
+	}
+	if !sameRAN && HasRANID(old.Phase) {
+		m.remove(m.ranKey(old.GNB, old.RAN), slot)
+	}
+	if HasAMFID(old.Phase) {
+		m.remove(m.amfKey(old.GNB, old.AMF, old.AMFID), slot)
+	}
+	if HasAMFID(ue.Phase) {
+		m.insert(m.amfKey(ue.GNB, ue.AMF, ue.AMFID), slot, amfIDProbes)
+	}
+	m.count(&ue, 1)
+	m.count(old, -1)
+	save(m, bpf.RegionUEs, old)
+	*old = ue
+	return true
+}
+
+// FreeUE ends a connection, or gives up a claim. Its slot can be claimed again after Commit.
+func (m *Memory) FreeUE(id bpf.FrontID) {
+	ue := &m.UEs[m.slot(id)]
+	m.FreeChain(ue.Waiting)
+	m.PutUE(bpf.UE{ID: id})
+	m.step.freedUEs = append(m.step.freedUEs, ue)
+}
+
+func (m *Memory) count(ue *bpf.UE, n int32) {
+	if ue.Phase == bpf.PhaseFree {
+		return
+	}
+	atomic.AddInt32(&m.Control.UEs, n)
+	m.GNBs[ue.GNB].UEs += uint32(n)
+	if OnAMF(ue.Phase) {
+		atomic.AddInt32(&m.Control.AMFUEs[ue.AMF], n)
+	}
+}
+
+func (m *Memory) ranKey(gnb bpf.GNBID, ran bpf.RANID) hashed {
+	return m.hash(bpf.KeyRANID, gnb, uint64(ran))
+}
+
+func (m *Memory) amfKey(gnb bpf.GNBID, amf bpf.AMFIndex, id bpf.AMFUEID) hashed {
+	return m.hash(bpf.KeyAMFID, gnb, uint64(amf)<<40|uint64(id))
+}

@@ -1,0 +1,2 @@
+#include "maps.h"
+SEC("xdp") int relay(struct xdp_md *ctx){return XDP_PASS;}
