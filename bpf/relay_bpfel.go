@@ -147,7 +147,6 @@ type Control struct {
 	Handling         [2][3][128]Handling
 	Steering         [2]Steering
 	CookieKey        [32]uint8
-	ProgramDigest    [32]uint8
 	LastBackPortUsed uint16
 	Spare            [62]uint8
 }
@@ -334,10 +333,11 @@ const (
 	PuntUnknownUE      Punt = 12
 	PuntSteering       Punt = 13
 	PuntQueueFull      Punt = 14
-	PuntIPFragment     Punt = 15
-	PuntICMP           Punt = 16
-	PuntTick           Punt = 17
-	PuntCount          Punt = 18
+	PuntNoNextHop      Punt = 15
+	PuntIPFragment     Punt = 16
+	PuntICMP           Punt = 17
+	PuntTick           Punt = 18
+	PuntCount          Punt = 19
 )
 
 type PuntHeader struct {
@@ -355,10 +355,7 @@ type ServedGUAMI struct {
 	Owners  AMFMask
 	Members AMFMask
 	Backups AMFMask
-	PLMN    uint32
-	Set     uint16
-	Pointer uint8
-	Region  uint8
+	Bits    uint64
 }
 
 type ServedPLMN struct {
@@ -484,7 +481,11 @@ const (
 	MapTraces       = "traces"
 	MapUEs          = "ues"
 	MapWatched      = "watched"
+	MapWorkspaces   = "workspaces"
+	ProgFanOut      = "fan_out"
 	ProgRelay       = "relay"
+	VarCellEnd      = "cell_end"
+	VarCRCTables    = "crc_tables"
 	VarExported     = "exported"
 )
 
@@ -530,7 +531,8 @@ type rawSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type rawProgramSpecs struct {
-	Relay *ebpf.ProgramSpec `ebpf:"relay"`
+	FanOut *ebpf.ProgramSpec `ebpf:"fan_out"`
+	Relay  *ebpf.ProgramSpec `ebpf:"relay"`
 }
 
 // rawMapSpecs contains maps before they are loaded into the kernel.
@@ -551,13 +553,16 @@ type rawMapSpecs struct {
 	Traces       *ebpf.MapSpec `ebpf:"traces"`
 	UEs          *ebpf.MapSpec `ebpf:"ues"`
 	Watched      *ebpf.MapSpec `ebpf:"watched"`
+	Workspaces   *ebpf.MapSpec `ebpf:"workspaces"`
 }
 
 // rawVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type rawVariableSpecs struct {
-	Exported *ebpf.VariableSpec `ebpf:"exported"`
+	CellEnd   *ebpf.VariableSpec `ebpf:"cell_end"`
+	CRCTables *ebpf.VariableSpec `ebpf:"crc_tables"`
+	Exported  *ebpf.VariableSpec `ebpf:"exported"`
 }
 
 // rawObjects contains all objects after they have been loaded into the kernel.
@@ -594,6 +599,7 @@ type rawMaps struct {
 	Traces       *ebpf.Map `ebpf:"traces"`
 	UEs          *ebpf.Map `ebpf:"ues"`
 	Watched      *ebpf.Map `ebpf:"watched"`
+	Workspaces   *ebpf.Map `ebpf:"workspaces"`
 }
 
 func (m *rawMaps) Close() error {
@@ -612,6 +618,7 @@ func (m *rawMaps) Close() error {
 		m.Traces,
 		m.UEs,
 		m.Watched,
+		m.Workspaces,
 	)
 }
 
@@ -619,18 +626,22 @@ func (m *rawMaps) Close() error {
 //
 // It can be passed to loadObjects or ebpf.CollectionSpec.LoadAndAssign.
 type rawVariables struct {
-	Exported *ebpf.Variable `ebpf:"exported"`
+	CellEnd   *ebpf.Variable `ebpf:"cell_end"`
+	CRCTables *ebpf.Variable `ebpf:"crc_tables"`
+	Exported  *ebpf.Variable `ebpf:"exported"`
 }
 
 // rawPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to loadObjects or ebpf.CollectionSpec.LoadAndAssign.
 type rawPrograms struct {
-	Relay *ebpf.Program `ebpf:"relay"`
+	FanOut *ebpf.Program `ebpf:"fan_out"`
+	Relay  *ebpf.Program `ebpf:"relay"`
 }
 
 func (p *rawPrograms) Close() error {
 	return _Close(
+		p.FanOut,
 		p.Relay,
 	)
 }

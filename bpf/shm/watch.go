@@ -20,6 +20,10 @@ func (m *Memory) Watch(id bpf.AssociationID) {
 // then look at the association once more, and Watch it again if it is not idle.
 func (m *Memory) Unwatch(id bpf.AssociationID) {
 	atomic.AndUint64(&m.watched[id/64], ^(uint64(1) << (id % 64)))
+	// What the kernel is writing just now may not be visible yet.
+	if ownerWord(&m.GNBs[m.Associations[id].GNB]).Load() == uint32(bpf.OwnerKernel) {
+		m.Watch(id)
+	}
 }
 
 // Watched yields the marked associations.

@@ -1,2 +1,77 @@
-#include "maps.h"
-SEC("xdp") int relay(struct xdp_md *ctx){return XDP_PASS;}
+// SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
+//
+// ngaplb's datapath. It does the whole job for a packet, or changes nothing and punts it.
+
+#include "commit.h"
+#include "plan.h"
+#include "send.h"
+
+SEC("xdp")
+int relay(struct xdp_md *ctx)
+{
+	struct work *w = lookup(workspaces, 0);
+	if (!w)
+		return XDP_PASS;
+	enum frame frame = parse_frame(ctx, w);
+	if (frame == frame_other)
+		return XDP_PASS;
+	struct control *c = lookup(control, 0);
+	struct cpu *cpu = this_cpu();
+	if (!c || !cpu)
+		return XDP_PASS;
+
+	w->packet.from = find_interface(c, ctx->ingress_ifindex);
+	w->from = frame == frame_sctp ? find_association(w, c) : 0;
+	struct association *a = lookup(associations, w->from);
+	struct gnb *g = lookup(gnbs, w->gnb);
+	if (!w->from || !a || !g)
+		return screen(ctx, w, c, cpu, frame);
+
+	if (!c->fast_path)
+		return punt_packet(ctx, w, c, cpu, punt_fast_path_off);
+	if (w->packet.sctp_len > IN_MAX)
+		return punt_packet(ctx, w, c, cpu, punt_oversized);
+	if (w->packet.sctp_len % 4 || w->packet.sctp_len == SCTP_HEADER)
+		return punt_packet(ctx, w, c, cpu, punt_malformed);
+	if (!check_crc(w))
+		return drop(cpu, drop_bad_checksum);
+	if (is_lone_heartbeat(w) && a->state == state_established)
+		return answer_heartbeat(ctx, w, a) ? XDP_TX : punt_packet(ctx, w, c, cpu, punt_control_chunk);
+
+	w->now = bpf_ktime_get_ns();
+	if (!own(g))
+		return punt_packet(ctx, w, c, cpu, punt_busy);
+	enum punt reason = plan_packet(w, c, cpu, g, a);
+	if (reason) {
+		abandon(w, c, cpu, g);
+		disown(g);
+		return punt_packet(ctx, w, c, cpu, reason);
+	}
+	commit(w, c, cpu, g, a);
+	bool due = g->front_due || g->backs_due;
+	bool in_place = due && send_in_place(ctx, w, c, g);
+	disown(g);
+	cpu->counters.packets++;
+
+	if (in_place)
+		return w->out_ifindex == ctx->ingress_ifindex ? XDP_TX : bpf_redirect(w->out_ifindex, 0);
+	return due ? pass_order(ctx, w, c, cpu) : XDP_DROP;
+}
+
+SEC("tc")
+int fan_out(struct __sk_buff *skb)
+{
+	struct order order;
+	struct control *c = lookup(control, 0);
+	if (!c || bpf_skb_load_bytes(skb, 0, &order, sizeof(order)) || order.secret != c->secret)
+		return TC_ACT_UNSPEC;
+	struct work *w = lookup(workspaces, 0);
+	struct cpu *cpu = this_cpu();
+	struct gnb *g = lookup(gnbs, order.gnb);
+	if (!w || !cpu || !g)
+		return TC_ACT_SHOT;
+	w->now = bpf_ktime_get_ns();
+	return obey_order(skb, &order, w, cpu, g);
+}
+
+char licence[] SEC("license") = "Dual BSD/GPL";

@@ -276,10 +276,7 @@ struct served_guami {
 	amf_mask owners;  // announce it, and have not called it unavailable
 	amf_mask members; // announce it
 	amf_mask backups;
-	__u32 plmn;
-	__u16 set;
-	__u8 pointer;
-	__u8 region;
+	__u64 bits;	  // PLMN (24), Region ID (8), Set ID (10), Pointer (6)
 };
 
 struct served_plmn {
@@ -377,7 +374,6 @@ struct control {
 
 	// The daemon's.
 	__u8 cookie_key[32];
-	__u8 program_digest[32];
 	__u16 last_back_port_used;
 	__u8 spare[62];
 };
@@ -401,9 +397,10 @@ enum __small punt {
 	punt_unknown_ue,
 	punt_steering, // no AMF, a limit on UEs, or a choice by slice
 	punt_queue_full,
+	punt_no_next_hop,
 	punt_ip_fragment,
 	punt_icmp,
-	punt_tick, // no packet: the TC program could not send, and wakes the daemon
+	punt_tick, // no packet: the kernel could not send what is due, and wakes the daemon
 	punt_count,
 };
 

@@ -1,0 +1,193 @@
+package bpf
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
+)
+
+// The pins of a state directory:
+//
+//	pins/                        a link into /sys/fs/bpf, or a bpffs of its own
+//	pins/layout-N/MAP            renamed into place when all are there
+//	pins/layout-N/build-DIGEST/  the programs of one build
+//	pins/layout-N/link-INDEX     an attachment
+const (
+	systemBPFFS  = "/sys/fs/bpf"
+	layoutPrefix = "layout-"
+	buildPrefix  = "build-"
+	linkPrefix   = "link-"
+	unfinished   = "unfinished"
+)
+
+func pinRoot(stateDir string) string { return filepath.Join(stateDir, "pins") }
+
+// Open adopts the datapath that is pinned for a state directory, with the sizes it has, or else
+// makes and pins one. The caller must be the directory's only user.
+func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error) {
+	root := pinRoot(stateDir)
+	if err := provideBPFFS(root); err != nil {
+		return nil, false, err
+	}
+	ours := filepath.Join(root, fmt.Sprint(layoutPrefix, LayoutVersion))
+	layouts, _ := filepath.Glob(filepath.Join(root, layoutPrefix+"*"))
+	if len(layouts) == 0 {
+		d, err = create(ours, limits)
+		return d, false, err
+	}
+
+	d = &Datapath{pins: ours}
+	if layouts[0] != ours {
+		err = fmt.Errorf("it has %s, and this build knows %s", filepath.Base(layouts[0]), filepath.Base(ours))
+	} else if err = d.adopt(); err == nil {
+		return d, true, nil
+	}
+	d.Close()
+	return nil, false, fmt.Errorf("cannot adopt the state in %s: %w; it is left as it was: run the release that made it, "+
+		"or remove it with `ngaplb cleanup`, which ends every association", stateDir, err)
+}
+
+func isBPFFS(path string) bool {
+	var stat unix.Statfs_t
+	return unix.Statfs(path, &stat) == nil && stat.Type == unix.BPF_FS_MAGIC
+}
+
+// provideBPFFS prefers the system's bpffs: that needs no CAP_SYS_ADMIN, and outlives a service's
+// private mount namespace.
+func provideBPFFS(root string) error {
+	if isBPFFS(root) {
+		return nil
+	}
+	if err := os.Remove(root); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if isBPFFS(systemBPFFS) {
+		dir := filepath.Join(systemBPFFS, "ngaplb-"+strings.ToLower(rand.Text()[:10]))
+		if os.Mkdir(dir, 0o700) == nil {
+			return os.Symlink(dir, root)
+		}
+	}
+	if err := os.Mkdir(root, 0o700); err != nil {
+		return err
+	}
+	if err := unix.Mount("bpf", root, "bpf", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "mode=0700"); err != nil {
+		return fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): run `mount -t bpf bpf %[1]s`", systemBPFFS, root, err)
+	}
+	return nil
+}
+
+// pinTogether pins a set of objects so that dir holds all of them or does not exist.
+func pinTogether[T interface{ Pin(string) error }](dir string, objects map[string]T) error {
+	scratch := filepath.Join(filepath.Dir(dir), unfinished)
+	if err := errors.Join(os.RemoveAll(scratch), os.Mkdir(scratch, 0o700)); err != nil {
+		return err
+	}
+	for name, object := range objects {
+		if err := object.Pin(filepath.Join(scratch, name)); err != nil {
+			return err
+		}
+	}
+	return os.Rename(scratch, dir)
+}
+
+func create(dir string, limits Limits) (*Datapath, error) {
+	d, err := Load(limits)
+	if err != nil {
+		return nil, err
+	}
+	d.pins = dir
+	if err = pinTogether(dir, d.maps); err == nil {
+		err = d.pinPrograms()
+	}
+	if err != nil {
+		d.Close()
+		return nil, fmt.Errorf("pinning the datapath: %w", err)
+	}
+	return d, nil
+}
+
+func (d *Datapath) buildDir() string {
+	digest := sha256.Sum256(_Bytes)
+	return filepath.Join(d.pins, fmt.Sprintf("%s%x", buildPrefix, digest[:8]))
+}
+
+// pinPrograms spares a successor of the same build the verifier's time.
+func (d *Datapath) pinPrograms() error {
+	earlier, _ := filepath.Glob(filepath.Join(d.pins, buildPrefix+"*"))
+	for _, dir := range earlier {
+		if err := os.RemoveAll(dir); err != nil {
+			return err
+		}
+	}
+	return pinTogether(d.buildDir(), map[string]*ebpf.Program{ProgRelay: d.Relay, ProgFanOut: d.FanOut})
+}
+
+func (d *Datapath) adopt() (err error) {
+	d.maps = make(map[string]*ebpf.Map)
+	for _, name := range sharedMaps {
+		m, err := ebpf.LoadPinnedMap(filepath.Join(d.pins, name), nil)
+		if err != nil {
+			return fmt.Errorf("its %s table: %w", name, err)
+		}
+		d.maps[name] = m
+	}
+	if err := d.mapRegions(); err != nil {
+		return err
+	}
+	if d.Relay, err = ebpf.LoadPinnedProgram(filepath.Join(d.buildDir(), ProgRelay), nil); err == nil {
+		if d.FanOut, err = ebpf.LoadPinnedProgram(filepath.Join(d.buildDir(), ProgFanOut), nil); err == nil {
+			return nil
+		}
+		_ = d.Relay.Close()
+	}
+	if err := d.loadPrograms(); err != nil {
+		return err
+	}
+	return d.pinPrograms()
+}
+
+// Remove detaches and unpins whatever a state directory holds, of any layout.
+func Remove(stateDir string) error {
+	root := pinRoot(stateDir)
+	links, _ := filepath.Glob(filepath.Join(root, layoutPrefix+"*", linkPrefix+"*"))
+	var errs []error
+	for _, path := range links {
+		errs = append(errs, removeLink(path))
+	}
+	errs = append(errs, removeIdleFilters())
+
+	if target, err := os.Readlink(root); err == nil {
+		if isBPFFS(target) {
+			errs = append(errs, os.RemoveAll(target))
+		}
+	} else if isBPFFS(root) {
+		// Emptied first, as another mount namespace may hold a copy of the mount.
+		entries, _ := os.ReadDir(root)
+		for _, entry := range entries {
+			_ = os.RemoveAll(filepath.Join(root, entry.Name())) // the kernel's own files refuse
+		}
+		errs = append(errs, unix.Unmount(root, unix.MNT_DETACH))
+	}
+	if err := os.Remove(root); !errors.Is(err, fs.ErrNotExist) {
+		errs = append(errs, err)
+	}
+	return errors.Join(errs...)
+}
+
+// removeLink detaches at once. Unpinning alone would leave that to a kernel worker.
+func removeLink(path string) error {
+	l, err := link.LoadPinnedLink(path, nil)
+	if err != nil {
+		return err
+	}
+	return errors.Join(l.Detach(), l.Unpin(), l.Close())
+}

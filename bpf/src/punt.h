@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
+//
+// Handing packets to the daemon, and dropping them.
+#pragma once
+
+#include "ip.h"
+
+// A sender may always have this much in the ring. Beyond it, it needs the ring half empty.
+#define SHARE_ASSURED 16384
+
+static __always_inline int drop(struct cpu *cpu, enum drop reason)
+{
+	cpu->counters.drops[reason & 15]++;
+	return XDP_DROP;
+}
+
+// Each association has its own share of the ring. Strangers have one for each address, since
+// they can choose their ports.
+static __always_inline __u32 share_of(struct work *w, struct control *c)
+{
+	__u64 *src = words_of(&w->packet.src);
+	__u64 who = w->from ? w->from : (src[0] * 0x9e3779b97f4a7c15) ^ src[1];
+	who = (who ^ c->secret) * 0xd6e8feb86659fd93;
+	__u32 half = max_punt_shares / 2;
+	return (((who ^ who >> 32) * 0x9e3779b97f4a7c15 >> 48) & (half - 1)) | (w->from ? half : 0);
+}
+
+static __always_inline bool submit(struct xdp_md *ctx, struct punt_header header, const __u32 room)
+{
+	__u8 *record = bpf_ringbuf_reserve(&punts, sizeof(header) + room, 0);
+	if (!record)
+		return false;
+	*(struct punt_header *)record = header;
+	__u64 len = opaque(header.len);
+	if (len && len <= room)
+		bpf_xdp_load_bytes(ctx, ETH_HLEN, record + sizeof(header), len);
+	bpf_ringbuf_submit(record, 0);
+	return true;
+}
+
+// Copies the frame's IP packet to the ring.
+__global int punt_packet(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum punt reason)
+{
+	if (!w || !c || !cpu)
+		return XDP_DROP;
+	struct punt_header header = {
+		.len = w->packet.ip_len,
+		.share = share_of(w, c),
+		.reason = reason,
+		.offloaded = w->packet.from.offloaded,
+	};
+	__s32 *share = &c->punted_bytes[opaque(header.share) & (max_punt_shares - 1)];
+	if (READ_ONCE(*share) > SHARE_ASSURED) {
+		__u64 half = bpf_ringbuf_query(&punts, BPF_RB_RING_SIZE) / 2;
+		if (bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) > half || READ_ONCE(*share) > half / 2)
+			return drop(cpu, drop_punt_share);
+	}
+
+	// Verifier workaround: a reservation's size must be a constant.
+	bool done = header.len <= 176	? submit(ctx, header, 176)
+		    : header.len <= 496 ? submit(ctx, header, 496)
+		    : header.len <= 1520 ? submit(ctx, header, 1520)
+		    : header.len <= 9200 ? submit(ctx, header, 9200)
+					 : submit(ctx, header, 65584);
+	if (!done)
+		return drop(cpu, drop_punt_ring_full);
+	__sync_fetch_and_add(share, header.len);
+	cpu->counters.punts[reason & 31]++;
+	return XDP_DROP;
+}
+
+// Makes the daemon look at the watched associations now.
+static __always_inline void wake_daemon(struct cpu *cpu)
+{
+	struct punt_header header = {.reason = punt_tick};
+	if (!bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) && !bpf_ringbuf_output(&punts, &header, sizeof(header), 0))
+		cpu->counters.punts[punt_tick]++;
+}
+
+static __always_inline bool is_service(struct packet *p, enum side side, __u16 port)
+{
+	struct service key = {.local = p->dst, .port = port, .side = side};
+	return bpf_map_lookup_elem(&services, &key);
+}
+
+static __always_inline bool is_allowed(struct control *c, struct packet *p)
+{
+	if (!c->allow_list)
+		return true;
+	struct prefix key = {.bits = 128};
+	__builtin_memcpy(key.bytes, p->src.bytes, sizeof(key.bytes));
+	return bpf_map_lookup_elem(&allowed, &key);
+}
+
+// Deals with a frame that belongs to no association that XDP knows.
+__global int screen(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum frame frame)
+{
+	if (!w || !c || !cpu)
+		return XDP_PASS;
+	struct packet *p = &w->packet;
+
+	// These have no ports, so the host gets them too. It can make nothing of ngaplb's
+	// fragments, since it never sees the first.
+	if (frame == frame_later_fragment || frame == frame_too_big) {
+		if (is_service(p, side_front, 0))
+			punt_packet(ctx, w, c, cpu, frame == frame_too_big ? punt_icmp : punt_ip_fragment);
+		return XDP_PASS;
+	}
+
+	if (is_service(p, side_front, p->dst_port) && p->dst_port) {
+		if (!is_allowed(c, p))
+			return drop(cpu, drop_not_allowed);
+	} else if (p->dst_port < c->first_back_port || p->dst_port > c->last_back_port || !is_service(p, side_back, p->src_port)) {
+		return XDP_PASS;
+	}
+	if (frame == frame_damaged)
+		return drop(cpu, drop_bad_ip);
+	return punt_packet(ctx, w, c, cpu, frame == frame_sctp ? punt_no_association : punt_ip_fragment);
+}

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
+//
+// Sending what is due. One XDP verdict sends one frame, which is the usual case. When there are
+// more, as for a bundle whose UEs are on several AMFs, XDP turns the frame into an order and
+// passes it to the TC program, which can clone it as often as it needs.
+#pragma once
+
+#include <linux/pkt_cls.h>
+
+#include "punt.h"
+#include "sctp.h"
+#include "ue.h"
+
+// The EtherType for local experiments: should the TC program be missing, the host drops the order.
+#define ETH_P_ORDER 0x88b5
+#define ORDER_FRAMES 128
+
+// An order is no longer than what the cut below leaves of the shortest frame.
+struct order {
+	__u8 dst_mac[ETH_ALEN];
+	__u8 src_mac[ETH_ALEN - 2];
+	enum side origin;
+	bool cut;
+	__be16 ether_type;
+	__u64 secret;
+	gnb_id gnb;
+} __attribute__((packed));
+
+static __always_inline __u32 lowest_bit(__u64 mask)
+{
+	// The bits below the lowest, counted in parallel.
+	__u64 n = (mask & -mask) - 1;
+	n -= n >> 1 & 0x5555555555555555;
+	n = (n & 0x3333333333333333) + (n >> 2 & 0x3333333333333333);
+	return ((n + (n >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
+}
+
+// The association whose turn it is: the DATA that a packet caused goes before its SACK.
+static __always_inline association_id first_due(struct gnb *g, enum side origin)
+{
+	if (g->front_due && (origin == side_back || !g->backs_due))
+		return g->front;
+	return link_of(g, lowest_bit(g->backs_due))->back;
+}
+
+static __always_inline void clear_first_due(struct gnb *g, enum side origin)
+{
+	if (g->front_due && (origin == side_back || !g->backs_due))
+		g->front_due = false;
+	else
+		g->backs_due &= g->backs_due - 1;
+}
+
+// A native XDP program can redirect only to a driver that has native XDP too.
+static __always_inline bool reaches(struct work *w, struct control *c, __u32 ifindex)
+{
+	struct interface *from = &w->packet.from;
+	if (!ifindex || from->tagged || w->packet.unsummed)
+		return false;
+	return ifindex == from->ifindex || !from->native || find_interface(c, ifindex).native;
+}
+
+// If all that is due makes one frame that XDP can send, puts it in place of the one received.
+__global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *c, struct gnb *g)
+{
+	if (!w || !c || !g || (g->front_due ? g->backs_due : g->backs_due & (g->backs_due - 1)))
+		return false;
+	struct association *a = lookup(associations, first_due(g, side_front));
+	if (!a || !is_due(a))
+		return false;
+	struct path *path = next_path(a);
+	struct hop *hop = lookup(hops, path->hop);
+	__u32 data = may_send_data(a) ? a->unsent_bytes : 0;
+	__u32 ip_len = ip_header_len(path) + SCTP_HEADER + owed_sack_size(a) + data;
+	if (!hop || !reaches(w, c, hop->ifindex) || ip_len > path->mtu || (data && a->flight + data > a->peer_window))
+		return false;
+
+	int growth = ETH_HLEN + ip_len - (ctx->data_end - ctx->data);
+	if (growth && bpf_xdp_adjust_tail(ctx, growth) && bpf_xdp_adjust_head(ctx, -growth))
+		return false;
+	if (!compose(w, a))
+		return false;
+	clear_first_due(g, side_front);
+	__u64 len = opaque(w->out_len);
+	return len && len <= OUT_MAX && !bpf_xdp_store_bytes(ctx, 0, w->out, len);
+}
+
+// A frame whose sender left the CRC32c to the device still asks for that, and a device further
+// on would overwrite the right sum with a wrong one. No helper withdraws the request, but the
+// kernel does when it finds the SCTP header cut off. So the order starts past that header.
+#define UNSUMMED_CUT 2
+#define UNSUMMED_MEND 4
+
+static __always_inline int pass_order(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu)
+{
+	struct order order = {.origin = w->side, .ether_type = bpf_htons(ETH_P_ORDER), .secret = c->secret, .gnb = w->gnb};
+	order.cut = w->packet.unsummed && !bpf_xdp_adjust_head(ctx, w->packet.sctp_at + UNSUMMED_CUT);
+	if (!bpf_xdp_store_bytes(ctx, 0, &order, sizeof(order)))
+		return XDP_PASS;
+	wake_daemon(cpu);
+	return drop(cpu, drop_send_failed);
+}
+
+enum next { next_none, next_again, next_frame, next_last_frame };
+
+// Composes the next frame that is due for a gNB.
+__global enum next compose_next(struct work *w, struct cpu *cpu, struct gnb *g, enum side origin)
+{
+	if (!w || !cpu || !g || (!READ_ONCE(g->front_due) && !READ_ONCE(g->backs_due)))
+		return next_none;
+	if (!own(g)) {
+		wake_daemon(cpu);
+		return next_none;
+	}
+	enum next next = next_again;
+	if (g->front_due || g->backs_due) {
+		struct association *a = lookup(associations, first_due(g, origin));
+		if (a && is_due(a)) {
+			if (compose(w, a))
+				next = next_frame;
+			else
+				wake_daemon(cpu);
+		}
+		if (next != next_frame || !a || !is_due(a))
+			clear_first_due(g, origin);
+		if (next == next_frame && !g->front_due && !g->backs_due)
+			next = next_last_frame;
+	}
+	disown(g);
+	return next;
+}
+
+// Makes the packet the composed frame.
+__global bool refill(struct __sk_buff *skb, struct work *w)
+{
+	if (!w)
+		return false;
+	__u64 len = opaque(w->out_len);
+	return len && len <= OUT_MAX && !bpf_skb_change_tail(skb, len, 0) && !bpf_skb_store_bytes(skb, 0, w->out, len, 0);
+}
+
+static __always_inline int obey_order(struct __sk_buff *skb, struct order *order, struct work *w, struct cpu *cpu, struct gnb *g)
+{
+	// Removes the tag that the frame came with, and is where the kernel sees the cut.
+	bpf_skb_vlan_pop(skb);
+	if (order->cut)
+		bpf_skb_change_head(skb, UNSUMMED_MEND, 0);
+#pragma nounroll
+	for (int i = 0; i < ORDER_FRAMES; i++) {
+		enum next next = compose_next(w, cpu, g, order->origin);
+		if (next == next_none)
+			return TC_ACT_SHOT;
+		if (next == next_again)
+			continue;
+		bool filled = refill(skb, w);
+		if (filled && next == next_last_frame)
+			return bpf_redirect(w->out_ifindex, 0);
+		if (!filled || bpf_clone_redirect(skb, w->out_ifindex, 0))
+			drop(cpu, drop_send_failed);
+	}
+	wake_daemon(cpu);
+	return TC_ACT_SHOT;
+}

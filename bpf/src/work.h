@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
+//
+// A CPU's scratch space for one packet. The packet is copied here, since the verifier follows
+// masked offsets into a map value far more cheaply than offsets into a packet.
+#pragma once
+
+#include "maps.h"
+
+#define IN_MAX 16384 // the largest SCTP packet taken; only GSO and jumbo frames come near it
+#define OUT_MAX 2048
+#define PLAN_MAX 256 // DATA chunks in a packet
+#define SLACK 2048   // verifier workaround: room for a copy that starts at the last offset
+
+// What the IP and SCTP headers say.
+struct packet {
+	struct address src;
+	struct address dst;
+	__u32 ip_len;
+	__u32 sctp_at; // in the frame
+	__u32 sctp_len;
+	__u32 tag;
+	__u16 src_port;
+	__u16 dst_port;
+	bool ipv6;
+	bool unsummed; // its CRC32c was left to an offload
+	__u8 path;
+	struct interface from;
+};
+
+// A run of octets in work.in. An offset of zero means that there is none.
+struct span {
+	__u16 at;
+	__u16 len;
+};
+
+// What a scan of one NGAP message found.
+struct message {
+	struct span pdu;  // with any stray octets after it
+	struct span body; // what the PDU's own length covers
+	__u16 id_at;	  // the length octet of the IE that holds the AMF-UE-NGAP-ID
+	__u8 id_len;	  // octets of the ID itself
+	bool id_in_pair;
+	bool has_ran_id;
+	ran_id ran;
+	amf_ue_id id;
+	struct span nas;
+	struct span stmsi;
+	struct span set;
+	struct span location;
+	struct span plmn;
+	struct span cause;
+	bool has_allowed_nssai;
+};
+
+// One message, copied to a cell and ready to be queued.
+struct planned {
+	cell_id cell;
+	association_id to;
+	front_id ue;
+	struct span pdu;
+	__u16 in_stream;
+	amf_index amf;
+	__u8 procedure;
+	enum handling handling;
+	enum phase was; // the UE connection's phase before
+	__u8 stream_key;
+};
+
+struct work {
+	struct packet packet;
+	instant now;
+	association_id from;
+	gnb_id gnb;
+	enum side side;
+
+	// The plan for the packet. Nothing is final before commit().
+	bool has_sack;
+	bool ack_now;
+	__u8 duplicate_count;
+	tsn sack_tsn;
+	__u32 sack_window;
+	tsn received_tsn;
+	__u32 received_bytes;
+	front_id first_front_id; // last_front_id before and after this packet's claims
+	front_id last_front_id;
+	instant admit_at;
+	__u32 planned_count;
+	__u32 cursor; // the next chunk
+	__u32 scanned;
+	__u32 out_len;
+	__u32 out_ifindex;
+	struct message message;
+	tsn duplicates[max_duplicates];
+	struct planned plan[PLAN_MAX];
+
+	__u8 in[IN_MAX + SLACK] __attribute__((aligned(8)));
+	__u8 out[OUT_MAX + SLACK] __attribute__((aligned(8)));
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__uint(value_size, sizeof(struct work));
+} workspaces SEC(".maps");
+
+static __always_inline __u8 *in_at(struct work *w, __u32 at)
+{
+	return w->in + (opaque(at) & (IN_MAX - 1));
+}
+
+static __always_inline __u8 *out_at(struct work *w, __u32 at)
+{
+	return w->out + (opaque(at) & (OUT_MAX - 1));
+}
+
+static __always_inline struct planned *planned_at(struct work *w, __u32 i)
+{
+	return &w->plan[opaque(i) & (PLAN_MAX - 1)];
+}
+
+static __always_inline struct cpu *this_cpu(void)
+{
+	return lookup(cpus, bpf_get_smp_processor_id());
+}
