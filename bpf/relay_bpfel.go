@@ -81,9 +81,7 @@ type Association struct {
 	Duplicates        [4]TSN
 	Record            CellID
 	Retransmissions   uint32
-	LocalTieTag       uint32
-	PeerTieTag        uint32
-	Spare             [16]uint8
+	Spare             [24]uint8
 }
 
 type AssociationID uint32

@@ -160,9 +160,7 @@ struct association {
 	tsn duplicates[max_duplicates];
 	cell_id record; // what else the daemon must keep of it
 	__u32 retransmissions;
-	__u32 local_tie_tag;
-	__u32 peer_tie_tag;
-	__u8 spare[16];
+	__u8 spare[24];
 };
 
 // Where frames for one neighbour go. An ifindex of zero leaves sending to the daemon.

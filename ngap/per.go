@@ -1,0 +1,178 @@
+package ngap
+
+import (
+	"math/bits"
+	"slices"
+)
+
+// fragment is the unit in which long values are cut (X.691 §11.9.3.8).
+const fragment = 16384
+
+// reader reads aligned PER. Past the end it gives zeros and sets failed.
+type reader struct {
+	data   []byte
+	bit    int
+	failed bool
+}
+
+func (r *reader) bits(n int) (value uint) {
+	if r.bit+n > 8*len(r.data) {
+		r.failed = true
+		return 0
+	}
+	for range n {
+		value = value<<1 | uint(r.data[r.bit/8]>>(7-r.bit%8)&1)
+		r.bit++
+	}
+	return value
+}
+
+func (r *reader) flag() bool { return r.bits(1) == 1 }
+
+// octets aligns, and reads n octets.
+func (r *reader) octets(n int) []byte {
+	start := (r.bit + 7) / 8
+	if start+n > len(r.data) {
+		r.failed = true
+		return nil
+	}
+	r.bit = 8 * (start + n)
+	return r.data[start : start+n : start+n]
+}
+
+func (r *reader) number(octets int) (value uint64) {
+	for _, b := range r.octets(octets) {
+		value = value<<8 | uint64(b)
+	}
+	return value
+}
+
+func (r *reader) rest() []byte { return r.octets(len(r.data) - (r.bit+7)/8) }
+
+// length reads a length determinant, and tells whether another follows what it covers.
+func (r *reader) length() (n int, more bool) {
+	switch first := int(r.number(1)); {
+	case first < 0x80:
+		return first, false
+	case first < 0xc0:
+		return first&0x3f<<8 | int(r.number(1)), false
+	case first >= 0xc1 && first <= 0xc4:
+		return first & 7 * fragment, true
+	}
+	r.failed = true
+	return 0, false
+}
+
+// open reads an open type or an unbounded octet string. A fragmented one is joined at the end of
+// *scratch; without scratch, its first fragment stands for it.
+func (r *reader) open(scratch *[]byte) []byte {
+	n, more := r.length()
+	value := r.octets(n)
+	if more && scratch != nil {
+		start := len(*scratch)
+		*scratch = append(*scratch, value...)
+		for more && !r.failed {
+			n, more = r.length()
+			*scratch = append(*scratch, r.octets(n)...)
+		}
+		return slices.Clip((*scratch)[start:])
+	}
+	for more && !r.failed {
+		n, more = r.length()
+		r.octets(n)
+	}
+	return value
+}
+
+// skipExtensions passes the two things that may end a SEQUENCE: its iE-Extensions, and additions
+// after its extension marker.
+func (r *reader) skipExtensions(container, additions bool) {
+	if container {
+		for n := r.number(2) + 1; n > 0 && !r.failed; n-- {
+			r.octets(3)
+			r.open(nil)
+		}
+	}
+	if additions {
+		r.failed = r.failed || r.flag() // more than 64 of them
+		for range bits.OnesCount(r.bits(int(r.bits(6)) + 1)) {
+			r.open(nil)
+		}
+	}
+}
+
+// writer appends aligned PER.
+type writer struct {
+	data []byte
+	free int // bits left in the last octet
+}
+
+func (w *writer) bits(n int, value uint) {
+	for n--; n >= 0; n-- {
+		if w.free == 0 {
+			w.data, w.free = append(w.data, 0), 8
+		}
+		w.free--
+		w.data[len(w.data)-1] |= byte(value>>n&1) << w.free
+	}
+}
+
+func (w *writer) flag(set bool) {
+	if set {
+		w.bits(1, 1)
+	} else {
+		w.bits(1, 0)
+	}
+}
+
+// id writes an AMF-UE-NGAP-ID or a RAN-UE-NGAP-ID: its count of octets, then those.
+func (w *writer) id(lengthBits int, value uint64) {
+	w.bits(lengthBits, uint(octetsOf(value)-1))
+	w.data, w.free = appendNumber(w.data, value), 0
+}
+
+// appendLength appends the determinant for the next part of n things, and says how many that covers.
+func appendLength(dst []byte, n int) (_ []byte, covered int, more bool) {
+	switch {
+	case n < 0x80:
+		return append(dst, byte(n)), n, false
+	case n < fragment:
+		return append(dst, 0x80|byte(n>>8), byte(n)), n, false
+	}
+	units := min(n/fragment, 4)
+	return append(dst, 0xc0|byte(units)), units * fragment, true
+}
+
+func octetsOf(value uint64) int { return max((bits.Len64(value)+7)/8, 1) }
+
+func appendNumber(dst []byte, value uint64) []byte {
+	for n := octetsOf(value) - 1; n >= 0; n-- {
+		dst = append(dst, byte(value>>(8*n)))
+	}
+	return dst
+}
+
+// wrap makes an open type of dst[start:], by putting the length determinants in.
+func wrap(dst []byte, start int) []byte {
+	for more := true; more; {
+		var buffer [2]byte
+		var length []byte
+		var covered int
+		length, covered, more = appendLength(buffer[:0], len(dst)-start)
+		dst = append(dst, length...)
+		copy(dst[start+len(length):], dst[start:])
+		start += copy(dst[start:], length) + covered
+	}
+	return dst
+}
+
+// AppendOctetString appends the value of an IE that is an unbounded octet string, as NAS-PDU is.
+func AppendOctetString(dst, octets []byte) []byte { return wrap(append(dst, octets...), len(dst)) }
+
+// OctetString reads what AppendOctetString wrote. It allocates if that is fragmented.
+func OctetString(value []byte) ([]byte, bool) {
+	var joined []byte
+	r := reader{data: value}
+	octets := r.open(&joined)
+	return octets, !r.failed
+}
