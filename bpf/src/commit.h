@@ -79,7 +79,9 @@ __global int commit_message(struct work *w, struct control *c, struct cpu *cpu, 
 
 static __always_inline void commit(struct work *w, struct control *c, struct cpu *cpu, struct gnb *g, struct association *a)
 {
-	a->heard_at = w->now;
+	// A peer that only repeats itself may not be hearing us, so that does not put off heartbeats.
+	if (likely(!w->duplicate_count))
+		a->heard_at = w->now;
 	g->admit_at = w->admit_at;
 	if (w->has_sack)
 		apply_sack(w, a, c, cpu);

@@ -1,0 +1,144 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"ngaplb/bpf"
+	"ngaplb/ngap"
+)
+
+// maxItems bounds every list.
+const maxItems = 1024
+
+var (
+	printable = regexp.MustCompile(`^[A-Za-z0-9 '()+,./:=?-]{1,150}$`)
+	amfName   = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.:-]{0,252}$`)
+)
+
+// complete fills in the defaults that follow from other keys, and checks what involves several.
+func (p *parser) complete(c *Config) {
+	p.checkAddresses(".listen", c.Listen, "the address that gNBs connect to")
+	for i, e := range c.Listen {
+		if e.Host != "" {
+			p.fail(fmt.Sprintf(".listen[%d]", i), fmt.Sprintf("%q is not an IP address", e.Host))
+		}
+	}
+	if c.StateDir == "" {
+		p.fail(".state_dir", "must name a directory")
+	}
+	c.ControlSocket = cmp.Or(c.ControlSocket, filepath.Join(c.StateDir, "ctl.sock"))
+	if !printable.MatchString(c.Name) {
+		p.fail(".name", "must be 1 to 150 letters, digits, spaces and '()+,-./:=? (an ASN.1 PrintableString has no underscore)")
+	}
+	if len(c.AllowGNBs) > maxItems {
+		p.fail(".allow_gnbs", fmt.Sprintf("has more than %d prefixes", maxItems))
+	}
+	if strings.EqualFold(c.Metrics.Listen, MetricsOff) {
+		c.Metrics.Listen = MetricsOff
+	} else if _, port, _ := net.SplitHostPort(c.Metrics.Listen); !isPort(port) {
+		p.fail(".metrics.listen", fmt.Sprintf("%q is neither ADDRESS:PORT nor off", c.Metrics.Listen))
+	}
+
+	limits := &c.Limits
+	limits.Associations = cmp.Or(limits.Associations, max(8*limits.GNBs, min(limits.GNBs, 256)*(1+bpf.MaxAMFs)))
+	if limits.Reassembly = cmp.Or(limits.Reassembly, max(256<<10, limits.MessageSize)); limits.Reassembly < limits.MessageSize {
+		p.fail(".limits.reassembly", "must be at least limits.message_size")
+	}
+	if c.BackPorts.Len() < limits.GNBs {
+		p.fail(".back_ports", fmt.Sprintf("needs a port for each of the %d gNBs of limits.gnbs", limits.GNBs))
+	}
+	if len(c.Listen) > 0 && c.Listen[0].Port >= c.BackPorts.First && c.Listen[0].Port <= c.BackPorts.Last && p.lines[".back_ports"] != 0 {
+		p.fail(".back_ports", "must not include the listen port")
+	}
+	p.checkAMFs(c)
+}
+
+func isPort(text string) bool {
+	_, err := strconv.ParseUint(text, 10, 16)
+	return err == nil
+}
+
+func (p *parser) checkAddresses(key string, list []Endpoint, what string) {
+	if len(list) == 0 {
+		p.fail(key, "missing: give "+what)
+	} else if len(list) > bpf.MaxPaths {
+		p.fail(key, fmt.Sprintf("has more than %d addresses", bpf.MaxPaths))
+	}
+	for i, e := range list {
+		switch item := fmt.Sprintf("%s[%d]", key, i); {
+		case e.Port != list[0].Port:
+			p.fail(item, "the addresses of one SCTP endpoint must share a port")
+		case slices.Index(list, e) < i:
+			p.fail(item, e.String()+" is given twice")
+		}
+	}
+}
+
+func (p *parser) checkAMFs(c *Config) {
+	if len(c.AMFs) == 0 && p.lines[".amfs"] == 0 {
+		p.fail(".amfs", "missing: list the AMFs, or write `amfs: []` to add them later with `ngaplb ctl amf add`")
+	} else if len(c.AMFs) > bpf.MaxAMFs {
+		p.fail(".amfs", fmt.Sprintf("has more than %d AMFs", bpf.MaxAMFs))
+		return
+	}
+	for i := range c.AMFs {
+		p.checkAMF(fmt.Sprintf(".amfs[%d]", i), &c.AMFs[i], c.AMFs[:i], c.Listen)
+	}
+	for i, amf := range c.AMFs {
+		if amf.Backup != "" && (amf.Backup == amf.Name || !slices.ContainsFunc(c.AMFs, func(a AMF) bool { return a.Name == amf.Backup })) {
+			p.fail(fmt.Sprintf(".amfs[%d].backup", i), fmt.Sprintf("%q is not the name of another AMF", amf.Backup))
+		}
+	}
+}
+
+func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint) {
+	faults := len(p.faults)
+	p.checkAddresses(key+".address", amf.Address, "the AMF's IP address or DNS name")
+	if len(p.faults) > faults || slices.ContainsFunc(amf.Address, func(e Endpoint) bool { return e.Host == "" && !e.Addr.IsValid() }) {
+		return
+	}
+	if first := amf.Address[0]; amf.Name == "" {
+		if amf.Name = first.Host; amf.Name == "" {
+			amf.Name = strings.TrimLeft(first.Addr.String(), ":")
+		}
+		if first.Port != ngap.Port {
+			amf.Name += fmt.Sprint(":", first.Port)
+		}
+	}
+	if !amfName.MatchString(amf.Name) {
+		p.fail(key+".name", fmt.Sprintf("%q must be letters, digits and _.:- and begin with a letter or digit", amf.Name))
+	}
+	if amf.Weight != nil && (*amf.Weight < 0 || *amf.Weight > 65535) {
+		p.fail(key+".weight", "must be from 0 to 65535")
+	}
+	if len(amf.Address) > 1 && len(Addrs(amf.Address)) < len(amf.Address) {
+		p.fail(key+".address", "a DNS name must stand alone")
+	}
+	for _, e := range amf.Address {
+		if slices.Contains(listen, e) {
+			p.fail(key+".address", e.String()+" is ngaplb's own listen address")
+		}
+		for _, other := range others {
+			if slices.Contains(other.Address, e) {
+				p.fail(key+".address", fmt.Sprintf("%v is the address of %s already", e, other.Name))
+			}
+		}
+	}
+	if slices.ContainsFunc(others, func(other AMF) bool { return other.Name == amf.Name }) {
+		p.fail(key+".name", fmt.Sprintf("duplicate: another AMF is named %q", amf.Name))
+	}
+}
+
+// Check completes and checks an AMF that is to join these others.
+func (c *Config) Check(amf *AMF, others []AMF) error {
+	var p parser
+	p.checkAMF("", amf, others, c.Listen)
+	return p.err("")
+}

@@ -1,0 +1,172 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"ngaplb/ngap"
+)
+
+// Endpoint is an IP address or a DNS name, and a port.
+type Endpoint struct {
+	Addr netip.Addr // not valid for a name
+	Host string
+	Port uint16
+}
+
+// The last label must not be a number, or a mistyped IPv4 address would pass for a name.
+var hostName = regexp.MustCompile(`^([a-z0-9_]([a-z0-9_-]*[a-z0-9_])?\.)*[a-z0-9_-]*[a-z_][a-z0-9_-]*\.?$`)
+
+// UnmarshalText reads ADDRESS, ADDRESS:PORT, [IPV6] or [IPV6]:PORT.
+func (e *Endpoint) UnmarshalText(text []byte) error {
+	host := strings.TrimSpace(string(text))
+	*e = Endpoint{Port: ngap.Port}
+	if name, port, err := net.SplitHostPort(host); err == nil {
+		n, err := strconv.ParseUint(port, 10, 16)
+		if err != nil || n == 0 {
+			return fmt.Errorf("the port in %q must be from 1 to 65535", text)
+		}
+		host, e.Port = name, uint16(n)
+	}
+	addr, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(host, "["), "]"))
+	switch e.Addr = addr.Unmap(); {
+	case err == nil && (e.Addr.IsGlobalUnicast() || e.Addr.IsLoopback() || e.Addr.Is4() && e.Addr.IsLinkLocalUnicast()) && addr.Zone() == "":
+	case err == nil:
+		return fmt.Errorf("%s is not a routable address of one host: give such an address", addr)
+	case len(host) < 254 && hostName.MatchString(strings.ToLower(host)):
+		e.Host = strings.ToLower(host)
+	default:
+		return fmt.Errorf("%q is neither an IP address nor a DNS name", text)
+	}
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (e Endpoint) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
+
+func (e Endpoint) String() string {
+	if e.Host != "" {
+		return net.JoinHostPort(e.Host, fmt.Sprint(e.Port))
+	}
+	return netip.AddrPortFrom(e.Addr, e.Port).String()
+}
+
+// Addrs are the IP addresses among some endpoints.
+func Addrs(endpoints []Endpoint) (addrs []netip.Addr) {
+	for _, e := range endpoints {
+		if e.Host == "" {
+			addrs = append(addrs, e.Addr)
+		}
+	}
+	return addrs
+}
+
+// Prefix is a network, or one address.
+type Prefix struct{ netip.Prefix }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *Prefix) UnmarshalText(text []byte) error {
+	plain := strings.NewReplacer("[", "", "]", "").Replace(string(text))
+	prefix, err := netip.ParsePrefix(plain)
+	if addr, addrErr := netip.ParseAddr(plain); addrErr == nil {
+		prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	if err != nil {
+		return fmt.Errorf("%q is neither an address nor a prefix such as 10.0.0.0/8", text)
+	}
+	p.Prefix = prefix.Masked()
+	return nil
+}
+
+// PortRange includes both its ends.
+type PortRange struct{ First, Last uint16 }
+
+// Len is the number of ports.
+func (r PortRange) Len() int { return int(r.Last) - int(r.First) + 1 }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (r *PortRange) UnmarshalText(text []byte) error {
+	if _, err := fmt.Sscanf(strings.ReplaceAll(string(text), " ", "")+"\n", "%d-%d\n", &r.First, &r.Last); err != nil || r.First == 0 || r.Len() < 1 {
+		return fmt.Errorf("%q is not a range of ports such as 10000-32767", text)
+	}
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (r PortRange) MarshalText() ([]byte, error) {
+	return fmt.Appendf(nil, "%d-%d", r.First, r.Last), nil
+}
+
+// Size is a number of octets.
+type Size int
+
+var sizeForm = regexp.MustCompile(`^([0-9]{1,10}(?:\.[0-9]+)?) *(?:([kmg])i?)?b?$`)
+
+// UnmarshalText reads a number with an optional K, M or G, which count in powers of 1024.
+func (s *Size) UnmarshalText(text []byte) error {
+	parts := sizeForm.FindStringSubmatch(strings.ToLower(string(text)))
+	if parts == nil {
+		return fmt.Errorf("%q is not a size such as 128KiB", text)
+	}
+	n, _ := strconv.ParseFloat(parts[1], 64)
+	*s = Size(min(n*map[string]float64{"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30}[parts[2]], 1<<50))
+	return nil
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (s Size) MarshalText() ([]byte, error) {
+	switch {
+	case s%(1<<20) == 0:
+		return fmt.Appendf(nil, "%dMiB", s>>20), nil
+	case s%(1<<10) == 0:
+		return fmt.Appendf(nil, "%dKiB", s>>10), nil
+	}
+	return fmt.Append(nil, int(s)), nil
+}
+
+// The enumerated values.
+type (
+	XDPMode       string
+	Advertisement string
+	LogFormat     string
+)
+
+// Their choices.
+const (
+	XDPAuto          XDPMode       = "auto"
+	XDPNative        XDPMode       = "native"
+	XDPGeneric       XDPMode       = "generic"
+	AdvertiseAll     Advertisement = "all"
+	AdvertisePerPLMN Advertisement = "one_per_plmn"
+	LogText          LogFormat     = "text"
+	LogJSON          LogFormat     = "json"
+)
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (m *XDPMode) UnmarshalText(text []byte) error {
+	return choose(m, text, XDPAuto, XDPNative, XDPGeneric)
+}
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *Advertisement) UnmarshalText(text []byte) error {
+	return choose(a, text, AdvertiseAll, AdvertisePerPLMN)
+}
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (f *LogFormat) UnmarshalText(text []byte) error { return choose(f, text, LogText, LogJSON) }
+
+func choose[T ~string](into *T, text []byte, choices ...T) error {
+	names := make([]string, len(choices))
+	for i, choice := range choices {
+		if names[i] = string(choice); strings.EqualFold(strings.ReplaceAll(string(text), "-", "_"), names[i]) {
+			*into = choice
+			return nil
+		}
+	}
+	return errors.New(strconv.Quote(string(text)) + " is not one of " + strings.Join(names, ", "))
+}

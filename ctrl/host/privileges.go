@@ -1,0 +1,97 @@
+package host
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+type capabilities uint64
+
+func capability(n int) capabilities { return 1 << n }
+
+var needed = [...]struct {
+	name   string
+	number int
+}{{"CAP_BPF", unix.CAP_BPF}, {"CAP_PERFMON", unix.CAP_PERFMON}, {"CAP_NET_ADMIN", unix.CAP_NET_ADMIN}, {"CAP_NET_RAW", unix.CAP_NET_RAW}}
+
+func effective() capabilities {
+	var data [2]unix.CapUserData
+	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &data[0]) // failing, it leaves none
+	return capabilities(data[1].Effective)<<32 | capabilities(data[0].Effective)
+}
+
+// CheckPrivileges names the capabilities that the process lacks.
+func CheckPrivileges() error {
+	has := effective()
+	if has&capability(unix.CAP_SYS_ADMIN) != 0 {
+		has |= capability(unix.CAP_BPF) | capability(unix.CAP_PERFMON)
+	}
+	var missing []string
+	for _, c := range needed {
+		if has&capability(c.number) == 0 {
+			missing = append(missing, c.name)
+		}
+	}
+	if missing != nil {
+		return fmt.Errorf("missing privileges (%s): run as root, with sudo", strings.Join(missing, ", "))
+	}
+	return nil
+}
+
+// KernelRelease is the running kernel's version.
+func KernelRelease() string {
+	var name unix.Utsname
+	_ = unix.Uname(&name) // cannot fail
+	return unix.ByteSliceToString(name.Release[:])
+}
+
+// CheckKernel refuses a release older than the datapath needs.
+func CheckKernel(release string) error {
+	var major, minor int
+	if _, err := fmt.Sscanf(release, "%d.%d", &major, &minor); err == nil && (major < 6 || major == 6 && minor < 1) {
+		return fmt.Errorf("this kernel is %s, and ngaplb needs Linux 6.1 or later", release)
+	}
+	return nil
+}
+
+// DropPrivileges leaves every thread with the four capabilities that the daemon goes on needing.
+// Only if it could not otherwise use one of its files does it keep the one that overrides file
+// permissions.
+func DropPrivileges(readable, writable []string) error {
+	has := effective()
+	var keep capabilities
+	for _, c := range needed {
+		keep |= capability(c.number)
+	}
+	if keep&^has != 0 { // CAP_SYS_ADMIN stands in for some
+		keep |= capability(unix.CAP_SYS_ADMIN)
+	}
+	if err := setCapabilities(keep&has, has); err != nil {
+		return err
+	}
+	for mode, paths := range map[uint32][]string{unix.R_OK: readable, unix.W_OK: writable} {
+		for _, path := range paths {
+			if os.IsPermission(unix.Faccessat2(unix.AT_FDCWD, path, mode, unix.AT_EACCESS)) {
+				keep |= capability(unix.CAP_DAC_OVERRIDE)
+			}
+		}
+	}
+	return setCapabilities(keep&has, keep&has)
+}
+
+func setCapabilities(effective, permitted capabilities) error {
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	data := [2]unix.CapUserData{
+		{Effective: uint32(effective), Permitted: uint32(permitted)},
+		{Effective: uint32(effective >> 32), Permitted: uint32(permitted >> 32)},
+	}
+	if _, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET, uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&data)), 0); errno != 0 {
+		return fmt.Errorf("dropping capabilities, which needs a build without cgo: %w", errno)
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+// Package ip takes SCTP packets out of IP and puts them in, for both families. XDP and a raw
+// socket bypass the host's IP layer, so fragments and ICMP errors are handled here.
+package ip
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"ngaplb/bpf"
+)
+
+const (
+	protocolICMP     = 1
+	protocolICMPv6   = 58
+	protocolSCTP     = 132
+	protocolFragment = 44
+	headerV4         = 20
+	headerV6         = 40
+	fragmentHeader   = 8
+	icmpHeader       = 8
+)
+
+// Outcome is what became of a packet.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Whole   Outcome = iota
+	TooBig          // an ICMP error; the datagram is the one it quotes
+	Pending         // a fragment, kept
+	Dropped
+)
+
+// Datagram is an SCTP packet and its addresses.
+type Datagram struct {
+	Src, Dst netip.Addr
+	SCTP     []byte
+	MTU      int // with TooBig
+}
+
+// header is what an IP header says.
+type header struct {
+	src, dst netip.Addr
+	protocol uint8
+	payload  []byte
+	id       uint32
+	offset   int
+	more     bool
+}
+
+// parse reads an IP packet, which may have been cut short if it is a quotation.
+func parse(packet []byte, quoted bool) (h header, ok bool) {
+	var start, end int
+	switch {
+	case len(packet) >= headerV4 && packet[0]>>4 == 4:
+		start, end = int(packet[0]&15)*4, int(binary.BigEndian.Uint16(packet[2:]))
+		fragment := binary.BigEndian.Uint16(packet[6:])
+		h = header{
+			src: netip.AddrFrom4([4]byte(packet[12:])), dst: netip.AddrFrom4([4]byte(packet[16:])), protocol: packet[9],
+			id: uint32(binary.BigEndian.Uint16(packet[4:])), offset: int(fragment&0x1fff) * 8, more: fragment&0x2000 != 0,
+		}
+	case len(packet) >= headerV6 && packet[0]>>4 == 6:
+		start, end = headerV6, headerV6+int(binary.BigEndian.Uint16(packet[4:]))
+		h = header{src: netip.AddrFrom16([16]byte(packet[8:])), dst: netip.AddrFrom16([16]byte(packet[24:])), protocol: packet[6]}
+		for isExtension(h.protocol) && h.offset == 0 && start+8 <= len(packet) {
+			extension := packet[start:]
+			if start += 8; h.protocol == protocolFragment {
+				h.id, h.offset, h.more = binary.BigEndian.Uint32(extension[4:]), int(binary.BigEndian.Uint16(extension[2:])&^7), extension[3]&1 != 0
+			} else {
+				start += 8 * int(extension[1])
+			}
+			h.protocol = extension[0]
+		}
+	}
+	if quoted {
+		end = min(end, len(packet))
+	}
+	if start < headerV4 || start > end || end > len(packet) || h.src.Is4In6() || h.dst.Is4In6() {
+		return h, false
+	}
+	h.payload = packet[start:end]
+	return h, true
+}
+
+// isExtension: hop-by-hop options, routing, fragment and destination options (RFC 8200 §4).
+func isExtension(next uint8) bool {
+	return next == 0 || next == 43 || next == protocolFragment || next == 60
+}
+
+// Reader reads packets. Its zero value is ready.
+type Reader struct{ partials []*partial }
+
+// Read takes an IP packet. The datagram is valid until the next call.
+func (r *Reader) Read(packet []byte, now bpf.Instant) (Datagram, Outcome) {
+	h, ok := parse(packet, false)
+	switch {
+	case !ok:
+	case h.protocol == protocolSCTP && (h.more || h.offset > 0):
+		return r.reassemble(h, now)
+	case h.protocol == protocolSCTP:
+		return Datagram{Src: h.src, Dst: h.dst, SCTP: h.payload}, Whole
+	case (h.protocol == protocolICMP || h.protocol == protocolICMPv6) && len(h.payload) > icmpHeader:
+		// XDP sends only Fragmentation Needed and Packet Too Big.
+		mtu := int(binary.BigEndian.Uint32(h.payload[4:]))
+		if h.protocol == protocolICMP {
+			mtu &= 0xffff
+		}
+		if quoted, ok := parse(h.payload[icmpHeader:], true); ok && quoted.protocol == protocolSCTP && quoted.offset == 0 {
+			return Datagram{quoted.src, quoted.dst, quoted.payload, mtu}, TooBig
+		}
+	}
+	return Datagram{}, Dropped
+}

@@ -1,0 +1,171 @@
+package sctp
+
+import (
+	"container/heap"
+	"crypto/rand"
+	"encoding/binary"
+	"net/netip"
+
+	"ngaplb/bpf"
+	"ngaplb/sctp/chunk"
+)
+
+// association is the shared state, which may be written only after edit, and what a successor
+// can do without.
+type association struct {
+	*bpf.Association
+	id      ID
+	closed  bool
+	touched bool
+
+	held held
+
+	// Loss recovery.
+	backoff      uint8
+	errors       uint8
+	erredAt      bpf.Instant
+	erredTSN     bpf.TSN // AckedTSN when T3-rtx last expired
+	resends      int     // cells marked for it
+	fastRecovery bool
+	recoverTSN   bpf.TSN
+	hurry        bool // the next retransmission ignores cwnd
+	probing      bool // a chunk was sent into a closed window
+	stalledTSN   bpf.TSN
+	pace         pace
+
+	// The slow timers: T1 or T2, and one for each path.
+	deadline  bpf.Instant
+	tries     uint8
+	handshake []byte // the chunks that T1 sends again
+	checks    [bpf.MaxPaths]pathCheck
+	others    []netip.Addr // the further addresses that the peer listed, which take turns at the spare paths
+	wakeAt    bpf.Instant
+	heapIndex int
+}
+
+// edit lets the caller change the association's shared state until the step ends.
+func (e *Endpoint) edit(a *association) *association {
+	e.mem.EditAssociation(a.id)
+	return a
+}
+
+func (a *association) key() chunk.Header {
+	return chunk.Header{SrcPort: a.PeerPort, DstPort: a.LocalPort, Tag: a.LocalTag}
+}
+
+func (a *association) peerKey(addr netip.Addr) peerKey {
+	return peerKey{netip.AddrPortFrom(addr, a.PeerPort), a.LocalPort}
+}
+
+func random32() uint32 {
+	var b [4]byte
+	_, _ = rand.Read(b[:]) // never fails
+	return max(binary.NativeEndian.Uint32(b[:]), 1)
+}
+
+// open takes a free slot, of which there must be one.
+func (e *Endpoint) open(shared bpf.Association, firstTSN bpf.TSN) *association {
+	id := e.free[0]
+	e.free = e.free[1:]
+	e.mem.Own(shared.GNB)
+	shared.NextTSN, shared.SentTSN, shared.AckedTSN = firstTSN, firstTSN-1, firstTSN-1
+	shared.Window, shared.HeardAt = uint32(e.config.Reassembly), e.now
+	*e.mem.EditAssociation(id) = shared
+	e.mem.Publish(id)
+	return e.register(id)
+}
+
+func (e *Endpoint) register(id ID) *association {
+	a := &association{Association: &e.mem.Associations[id], id: id, heapIndex: -1}
+	e.all[id], e.byTag[a.key()] = a, a
+	return a
+}
+
+// agree takes over what the peer's INIT or INIT ACK said.
+func (a *association) agree(peer chunk.InitFields) {
+	a.PeerTag, a.ReceivedTSN = peer.Tag, bpf.TSN(peer.TSN-1)
+	a.PeerWindow, a.Ssthresh = peer.Window, peer.Window
+	a.OutStreams, a.InStreams = uint8(min(peer.InStreams, bpf.MaxStreams)), peer.OutStreams
+}
+
+func (e *Endpoint) establish(a *association) {
+	a.State, a.deadline, a.handshake = bpf.StateEstablished, 0, nil
+	a.restartCwnd()
+	e.startChecks(a)
+	e.handler.Up(a.id)
+}
+
+// adopt goes on with a predecessor's association. The time without a daemon is not held against
+// the peer: the counts of errors begin again.
+func (e *Endpoint) adopt(id ID) {
+	a := e.edit(e.register(id))
+	a.others = readAddresses(e.mem.AppendRecord(nil, a.Record))
+	for i := range a.Paths {
+		if p := &a.Paths[i]; p.State != bpf.PathStateUnused {
+			p.Hop = 0 // the predecessor's
+			e.route(a, i)
+			if p.State != bpf.PathStateUnconfirmed {
+				e.byPeer[a.peerKey(p.Peer.Addr())] = a
+			}
+		}
+	}
+
+	a.Flight, a.Recovering = 0, false
+	for c := a.Head; c != a.Unsent; c = e.mem.Cell(c).Next {
+		e.mem.Cell(c).Marks = 0
+		a.Flight += wireSize(e.mem.Cell(c))
+	}
+	e.adoptHeld(a)
+	if a.State != bpf.StateEstablished {
+		a.deadline = e.now
+	}
+	e.startChecks(a)
+	e.mem.Watch(id)
+}
+
+// end closes an association and tells the handler.
+func (e *Endpoint) end(a *association, why Reason) {
+	e.release(a)
+	e.handler.Down(a.id, why)
+}
+
+// release frees all that an association holds. Its slot goes to the back of the queue, and keeps
+// its contents until it is taken again.
+func (e *Endpoint) release(a *association) {
+	e.edit(a)
+	e.mem.Withdraw(a.id)
+	delete(e.byTag, a.key())
+	for i := range a.Paths {
+		e.unlist(a, i)
+	}
+	e.mem.FreeChain(a.Head)
+	e.mem.FreeChain(a.Held)
+	e.mem.FreeChain(a.Record)
+	a.State, a.closed = bpf.StateClosed, true
+	if a.heapIndex >= 0 {
+		heap.Remove(&e.timers, a.heapIndex)
+	}
+	e.all[a.id] = nil
+	e.free = append(e.free, a.id)
+}
+
+// Abort ends an association at once and tells the peer.
+func (e *Endpoint) Abort(id ID) {
+	if a := e.all[id]; a != nil {
+		e.sendAbort(a)
+		e.release(a)
+	}
+}
+
+// Forget ends an association without a word to the peer.
+func (e *Endpoint) Forget(id ID) {
+	if a := e.all[id]; a != nil {
+		e.release(a)
+	}
+}
+
+func (e *Endpoint) sendAbort(a *association) {
+	if a.State != bpf.StateCookieWait {
+		e.sendChunk(a, a.LivePath, chunk.Abort, chunk.AppendParameter(nil, chunk.UserAbort, nil))
+	}
+}

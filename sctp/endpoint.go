@@ -1,0 +1,176 @@
+// Package sctp is an SCTP endpoint (RFC 9260) whose associations live in memory that it shares
+// with the kernel programs, and that a successor can adopt. It does no I/O and keeps no time of
+// its own, and belongs to one goroutine.
+//
+// The kernel works on an association whenever the endpoint does not own its gNB, so the endpoint
+// sees only some of the packets and keeps no copy of a shared field.
+package sctp
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"errors"
+	"hash"
+	"net/netip"
+
+	"ngaplb/bpf"
+	"ngaplb/bpf/shm"
+	"ngaplb/sctp/chunk"
+)
+
+// ID names an association. It is used again some time after the association has ended.
+type ID = bpf.AssociationID
+
+// Config is what an endpoint may be told at any time.
+type Config struct {
+	// Listen and Port are where associations are accepted.
+	Listen []netip.Addr
+	Port   uint16
+	// PPID goes on every message sent.
+	PPID uint32
+	// MaxMessage bounds a message received. Reassembly, no less, is the window offered.
+	MaxMessage, Reassembly int
+	// Queue bounds the chunks that wait for one peer.
+	Queue               int
+	HandshakesPerSecond int
+	// Allow says which addresses an accepted peer may use. Nil allows all.
+	Allow func(netip.Addr) bool
+}
+
+// Route is the way to a peer.
+type Route struct {
+	Local netip.Addr // the host's preferred source
+	Hop   bpf.HopID
+	MTU   int
+}
+
+// Wire is the network.
+type Wire interface {
+	// Send copies a packet into a queue, to be cut into IP fragments if it exceeds mtu. The queue
+	// must not be sent before the step is committed.
+	Send(src, dst netip.Addr, mtu int, packet []byte)
+	// Route takes a reference on the route's Hop, which Release gives back.
+	Route(peer netip.Addr) (Route, bool)
+	Release(hop bpf.HopID)
+	// Suspect says that packets by this hop go unanswered.
+	Suspect(hop bpf.HopID)
+}
+
+// Handler is the endpoint's user. It is called within a step, and may call any method of the
+// endpoint that does not commit.
+type Handler interface {
+	// Accept names the gNB whose owner word guards a new association, or refuses it. Up follows.
+	Accept(peer netip.AddrPort) (bpf.GNBID, bool)
+	Up(id ID)
+	// Closing says that the peer has begun to shut down, so nothing more can be sent.
+	Closing(id ID)
+	// Down says that an association has ended other than by Abort or Forget. Its fields can be
+	// read during the call.
+	Down(id ID, why Reason)
+	// Message offers a message. One that is not taken is offered again at each Tick, and holds
+	// back those behind it: the peer sees the window close.
+	Message(id ID, stream uint16, data []byte) (taken bool)
+	// Oversized gives the start of a message over MaxMessage, which is acknowledged and discarded.
+	Oversized(id ID, head []byte)
+}
+
+// Reason is why an association ended.
+type Reason string
+
+// The reasons.
+const (
+	Aborted     Reason = "aborted by the peer"
+	Refused     Reason = "connection refused"
+	Unreachable Reason = "no answer"
+	Restarted   Reason = "the peer restarted"
+	ShutDown    Reason = "shut down"
+	Interrupted Reason = "handshake interrupted by a restart"
+)
+
+// The ways in which Dial and Send fail.
+var (
+	ErrNoSlot    = errors.New("the association table is full: raise limits.associations")
+	ErrNoRoute   = errors.New("no route")
+	ErrPortInUse = errors.New("the port is in use")
+	ErrClosed    = errors.New("the association is not established")
+	ErrFull      = errors.New("the send queue is full")
+)
+
+// Endpoint is all associations of one process.
+type Endpoint struct {
+	mem     *shm.Memory
+	clock   func() bpf.Instant
+	now     bpf.Instant
+	wire    Wire
+	handler Handler
+	config  Config
+
+	all     []*association // by ID; nil where closed
+	free    []ID
+	byTag   map[chunk.Header]*association
+	byPeer  map[peerKey]*association // confirmed addresses only, so that listing one captures nothing
+	timers  timerHeap
+	touched []*association
+	probes  map[chunk.Header]probe
+
+	mac              hash.Hash
+	inits, responses limiter
+	drops            [dropCount]uint64
+	retransmissions  uint64
+	out, joined      []byte
+}
+
+// peerKey is a peer's transport address and the local port.
+type peerKey struct {
+	peer netip.AddrPort
+	port uint16
+}
+
+// New makes an endpoint that goes on with whatever associations mem holds. It does not call the
+// handler.
+func New(mem *shm.Memory, clock func() bpf.Instant, wire Wire, handler Handler, config Config) *Endpoint {
+	e := &Endpoint{
+		mem: mem, clock: clock, now: clock(), wire: wire, handler: handler, config: config,
+		all:    make([]*association, len(mem.Associations)),
+		byTag:  make(map[chunk.Header]*association),
+		byPeer: make(map[peerKey]*association),
+		probes: make(map[chunk.Header]probe),
+		mac:    hmac.New(sha256.New, mem.Control.CookieKey[:]),
+	}
+	for id := ID(1); int(id) < len(e.all); id++ {
+		if mem.Associations[id].State == bpf.StateClosed {
+			e.free = append(e.free, id)
+			continue
+		}
+		e.adopt(id)
+		mem.Commit()
+	}
+	return e
+}
+
+// Configure replaces the configuration. Associations keep the window they began with.
+func (e *Endpoint) Configure(config Config) { e.config = config }
+
+// Flush sends what the steps since the last Flush have left to send, bundled, and commits.
+func (e *Endpoint) Flush() {
+	e.mem.Commit()
+	e.now = e.clock()
+	for i := 0; i < len(e.touched); i++ { // the handler may add to it
+		a := e.touched[i]
+		if a.touched = false; !a.closed {
+			e.transmit(e.edit(a))
+			e.mem.Commit()
+		}
+	}
+	clear(e.touched)
+	e.touched = e.touched[:0]
+}
+
+// touch puts an association on the list for Flush, and has its timers looked at.
+func (e *Endpoint) touch(a *association) {
+	e.mem.Watch(a.id)
+	if !a.touched {
+		a.touched = true
+		e.touched = append(e.touched, a)
+	}
+}

@@ -1,0 +1,88 @@
+package sctp
+
+import (
+	"math"
+	"net/netip"
+	"slices"
+
+	"ngaplb/bpf"
+	"ngaplb/sctp/chunk"
+)
+
+// offer is a peer's INIT or INIT ACK.
+type offer struct {
+	chunk.InitFields
+	addresses    []netip.Addr // the packet's source, then the usable ones of those it lists
+	ipv4, ipv6   bool         // the families it can use
+	cookie       []byte
+	unrecognized []chunk.TLV
+	refusal      chunk.Code // the cause to abort with, if any
+}
+
+// readOffer reads an INIT or an INIT ACK (§3.3.2, §5.1.2). It fails on one that is malformed.
+func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
+	var rest []byte
+	o.InitFields, rest = c.Init()
+	o.addresses, o.ipv4, o.ipv6 = []netip.Addr{src}, src.Is4(), src.Is6()
+	if o.OutStreams == 0 || o.InStreams == 0 || o.Window < bpf.MaxMTU {
+		o.refusal = chunk.InvalidParameter
+	}
+	for reported, stopped := 0, false; len(rest) > 0; {
+		var p chunk.TLV
+		if p, rest = chunk.Cut(rest); p == nil {
+			return o, false
+		}
+		if p.Code() == chunk.StateCookie { // §3.2.1: the handshake goes on even after a stop
+			o.cookie = p.Value()
+		} else if stopped {
+			continue
+		}
+		switch p.Code() {
+		case chunk.IPv4Address, chunk.IPv6Address:
+			addr, ok := netip.AddrFromSlice(p.Value())
+			if !ok || addr.Is4() != (p.Code() == chunk.IPv4Address) {
+				return o, false
+			}
+			o.list(addr)
+		case chunk.SupportedAddressTypes:
+			for at := 0; at+2 <= len(p.Value()); at += 2 {
+				o.ipv4 = o.ipv4 || chunk.Code(p.Uint16(at)) == chunk.IPv4Address
+				o.ipv6 = o.ipv6 || chunk.Code(p.Uint16(at)) == chunk.IPv6Address
+			}
+		case chunk.HostName:
+			o.refusal = chunk.UnresolvableAddress
+		case chunk.StateCookie, chunk.CookiePreservative, chunk.UnrecognizedParameter:
+		default:
+			goOn, report := p.Action()
+			if reported += len(p) + 8; report && reported <= maxReport {
+				o.unrecognized = append(o.unrecognized, p)
+			}
+			stopped = !goOn
+		}
+	}
+	return o, o.Tag != 0
+}
+
+// list keeps an address unless it is of a narrower scope than the peer's source.
+func (o *offer) list(addr netip.Addr) {
+	inScope := addr.IsGlobalUnicast() && !addr.Is4In6() || addr.IsLoopback() && o.addresses[0].IsLoopback()
+	if inScope && len(o.addresses) < maxAddresses && !slices.Contains(o.addresses, addr) {
+		o.addresses = append(o.addresses, addr)
+		o.ipv4, o.ipv6 = o.ipv4 || addr.Is4(), o.ipv6 || addr.Is6()
+	}
+}
+
+// appendOffer begins the value of our INIT or INIT ACK. A single address goes without saying,
+// which also suits a NAT.
+func (e *Endpoint) appendOffer(tag chunk.Tag, firstTSN bpf.TSN, addresses []netip.Addr) []byte {
+	// Inbound streams cost nothing, since messages are delivered in TSN order.
+	value := chunk.InitFields{Tag: tag, Window: uint32(e.config.Reassembly), OutStreams: bpf.MaxStreams, InStreams: math.MaxUint16, TSN: uint32(firstTSN)}.Append(nil)
+	for _, addr := range addresses {
+		if len(addresses) > 1 && addr.Is4() {
+			value = chunk.AppendParameter(value, chunk.IPv4Address, addr.AsSlice())
+		} else if len(addresses) > 1 {
+			value = chunk.AppendParameter(value, chunk.IPv6Address, addr.AsSlice())
+		}
+	}
+	return value
+}

@@ -1,0 +1,108 @@
+package sctp
+
+import (
+	"time"
+
+	"ngaplb/bpf"
+	"ngaplb/bpf/shm"
+	"ngaplb/sctp/chunk"
+)
+
+// chain is a list of new cells.
+type chain struct{ first, last bpf.CellID }
+
+// fill cuts data into cells, the first with the B bit of flags and the last with its E bit. It
+// takes all that it needs, or none.
+func (c *chain) fill(mem *shm.Memory, data []byte, most int, flags uint8) bool {
+	for c.first == 0 || len(data) > 0 {
+		size := min(len(data), most)
+		id := mem.NewCell(data[:size])
+		if id == 0 {
+			mem.FreeChain(c.first)
+			return false
+		}
+		if c.first == 0 {
+			c.first, mem.Cell(id).Flags = id, flags&chunk.Begin
+		} else {
+			mem.Cell(c.last).Next = id
+		}
+		c.last, data = id, data[size:]
+	}
+	mem.Cell(c.last).Flags |= flags & chunk.End
+	return true
+}
+
+func wireSize(c *bpf.Cell) uint32 { return uint32(chunk.DataHeader + chunk.Padded(int(c.Len))) }
+
+// Room tells whether Send would take a message of this size, if the association is established.
+func (e *Endpoint) Room(id ID, size int) bool {
+	a := &e.mem.Associations[id]
+	return int(a.QueuedCells) < e.config.Queue && e.mem.Admits(a.QueuedCells, a.QueuedBytes, size)
+}
+
+// Send queues a message, whole or not at all, for the next Flush.
+func (e *Endpoint) Send(id ID, stream uint16, data []byte) error {
+	return e.queue(id, stream, data, false)
+}
+
+// SendUrgent is Send for the few messages that must not wait for room: it lets the queue grow to
+// twice its bound, and draws on the pool's reserve.
+func (e *Endpoint) SendUrgent(id ID, stream uint16, data []byte) error {
+	return e.queue(id, stream, data, true)
+}
+
+func (e *Endpoint) queue(id ID, stream uint16, data []byte, urgent bool) error {
+	a := e.all[id]
+	if a == nil || a.State != bpf.StateEstablished {
+		return ErrClosed
+	}
+	e.edit(a)
+	room := e.Room(id, len(data)) || urgent && (a.QueuedCells < 8 || int(a.QueuedCells) < 2*e.config.Queue && e.mem.Admits(0, 0, len(data)))
+	var cells chain
+	if !room || !cells.fill(e.mem, data, (payloadRoom(&a.Paths[a.LivePath])-chunk.DataHeader)&^3, chunk.Whole) {
+		return ErrFull
+	}
+
+	stream %= uint16(a.OutStreams)
+	for id := cells.first; id != 0; id = e.mem.Cell(id).Next {
+		cell := e.mem.Cell(id)
+		cell.TSN, cell.Stream, cell.SSN = a.NextTSN, stream, a.SSN[stream]
+		a.NextTSN++
+		a.QueuedCells++
+		a.QueuedBytes += wireSize(cell)
+		a.UnsentBytes += wireSize(cell)
+	}
+	a.SSN[stream]++
+	if a.Tail == 0 {
+		a.Head = cells.first
+	} else {
+		e.mem.EditCell(a.Tail).Next = cells.first
+	}
+	if a.Tail = cells.last; a.Unsent == 0 {
+		a.Unsent = cells.first
+	}
+	e.touch(a)
+	return nil
+}
+
+// pace is a sample of how fast a queue drains.
+type pace struct {
+	at    bpf.Instant
+	acked bpf.TSN
+	slow  bool
+}
+
+// Draining tells whether a full queue is worth waiting for: at the rate of the last quarter of a
+// second, it empties within a second. It must be asked again and again to find that out.
+func (e *Endpoint) Draining(id ID) bool {
+	a := e.all[id]
+	if a == nil {
+		return false
+	}
+	now := e.clock()
+	if elapsed := now.Sub(a.pace.at); elapsed >= time.Second/4 {
+		stale := elapsed > time.Second && !a.pace.slow
+		a.pace = pace{now, a.AckedTSN, !stale && float64(a.AckedTSN-a.pace.acked) <= float64(a.QueuedCells)*elapsed.Seconds()}
+	}
+	return !a.pace.slow
+}

@@ -1,0 +1,215 @@
+package sctp
+
+import (
+	"time"
+
+	"ngaplb/bpf"
+	"ngaplb/sctp/chunk"
+)
+
+// The marks of a cell that was sent. It is in flight unless it has one of the first two.
+const (
+	markAcked   = 1 << iota // by a gap block
+	markResend              // awaits retransmission
+	markFast                // has had its one fast retransmission
+	markMiss                // the lowest bit of its count of miss indications
+	notInFlight = markAcked | markResend
+)
+
+// gapBlocks are those of a SACK.
+type gapBlocks chunk.TLV
+
+func (g gapBlocks) len() int { return int(chunk.TLV(g).Uint16(8)) }
+
+func (g gapBlocks) at(i int) (start, end bpf.TSN) {
+	return bpf.TSN(chunk.TLV(g).Uint16(12 + 4*i)), bpf.TSN(chunk.TLV(g).Uint16(14 + 4*i))
+}
+
+// onSACK takes a SACK (§6.2.1).
+func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
+	cumulative, gaps := bpf.TSN(c.Uint32(0)), gapBlocks(c)
+	if len(c) < chunk.SACKHeader+4*(gaps.len()+int(c.Uint16(10))) {
+		e.drops[DropMalformed]++
+		return
+	}
+	if cumulative.Before(a.AckedTSN) {
+		return // overtaken
+	}
+	unsent := cumulative-a.AckedTSN > a.SentTSN-a.AckedTSN
+	for i := range gaps.len() {
+		_, end := gaps.at(i)
+		unsent = unsent || end > a.SentTSN-cumulative
+	}
+	if unsent {
+		e.drops[DropAckOfUnsent]++
+		return
+	}
+
+	a.PeerWindow = c.Uint32(4)
+	advanced := e.acknowledge(a, cumulative)
+	if gaps.len() > 0 || a.Recovering {
+		e.applyGaps(a, gaps, advanced)
+	}
+	if a.Head != 0 || a.State != bpf.StateEstablished {
+		e.touch(a)
+	}
+}
+
+// acknowledge frees what is acknowledged up to a TSN that was sent, and tells whether that is news.
+func (e *Endpoint) acknowledge(a *association, cumulative bpf.TSN) bool {
+	if !a.AckedTSN.Before(cumulative) {
+		return false
+	}
+	flight := a.Flight
+	for ; a.AckedTSN != cumulative; a.AckedTSN++ {
+		c := e.mem.Cell(a.Head)
+		a.leaveFlight(c)
+		a.QueuedCells--
+		a.QueuedBytes -= wireSize(c)
+		e.mem.FreeCell(a.Head)
+		a.Head = c.Next
+	}
+	if a.Head == 0 {
+		a.Tail = 0
+	}
+	if a.TimedAt != 0 && !cumulative.Before(a.TimedTSN) {
+		a.measure(e.now.Sub(a.TimedAt))
+		a.TimedAt = 0
+	}
+	a.T3From, a.probing = e.now, false
+	if a.fastRecovery = a.fastRecovery && cumulative.Before(a.recoverTSN); !a.fastRecovery {
+		a.growCwnd(flight)
+	}
+	return true
+}
+
+// leaveFlight takes a cell out of the count that it is in.
+func (a *association) leaveFlight(c *bpf.Cell) {
+	if c.Marks&markResend != 0 {
+		a.resends--
+	} else if c.Marks&markAcked == 0 {
+		a.Flight -= wireSize(c)
+	}
+}
+
+// markForResend takes a cell for lost.
+func (a *association) markForResend(c *bpf.Cell) {
+	if c.Marks&notInFlight == 0 {
+		a.leaveFlight(c)
+		c.Marks |= markResend
+		a.resends++
+		a.Recovering, a.TimedAt = true, 0 // §6.3.1 C5
+	}
+}
+
+// applyGaps marks what the gap blocks report, and retransmits what they have missed three times
+// (§7.2.4). It hands the association back to the kernel as soon as no mark is left.
+func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
+	newest, highest := a.AckedTSN, a.AckedTSN
+	block := 0
+	for id := a.Head; id != a.Unsent; id = e.mem.Cell(id).Next {
+		c := e.mem.Cell(id)
+		offset, reported := c.TSN-a.AckedTSN, false
+		for ; block < gaps.len(); block++ {
+			if start, end := gaps.at(block); offset <= end {
+				reported = offset >= start
+				break
+			}
+		}
+		switch was := c.Marks&markAcked != 0; {
+		case reported && !was:
+			a.leaveFlight(c)
+			c.Marks, newest, highest = markAcked, c.TSN, c.TSN
+			if c.TSN == a.TimedTSN {
+				a.TimedAt = 0
+			}
+		case reported:
+			highest = c.TSN
+		case was: // the peer reneged, or this SACK was overtaken
+			c.Marks = 0
+			a.Flight += wireSize(c)
+		case gaps.len() == 0:
+			c.Marks &= markResend
+		}
+	}
+	if a.fastRecovery && advanced {
+		newest = highest
+	}
+
+	for id := a.Head; id != a.Unsent && e.mem.Cell(id).TSN.Before(newest); id = e.mem.Cell(id).Next {
+		c := e.mem.Cell(id)
+		if c.Marks&(notInFlight|markFast) != 0 {
+			continue
+		}
+		if c.Marks += markMiss; c.Marks/markMiss == missesToRetransmit {
+			c.Marks = markFast
+			a.markForResend(c)
+			if a.hurry = true; !a.fastRecovery {
+				a.halveSsthresh()
+				a.Cwnd, a.fastRecovery, a.recoverTSN = a.Ssthresh, true, a.SentTSN
+			}
+		}
+	}
+	if a.probing && a.Flight <= a.PeerWindow { // the window has opened, and the probe was dropped
+		a.markForResend(e.mem.Cell(a.Head))
+		a.probing = false
+	}
+	a.Recovering = gaps.len() > 0 || a.resends > 0 || a.fastRecovery || a.probing
+}
+
+// expireT3 retransmits after a timeout (§6.3.3), on another path if there is one (RFC 7829).
+func (e *Endpoint) expireT3(a *association) {
+	if a.erredTSN != a.AckedTSN {
+		a.backoff = 0
+	}
+	heard := a.HeardAt > a.erredAt
+	if e.countError(a) {
+		return
+	}
+	a.backoff, a.erredTSN, a.T3From = min(a.backoff+1, maxRetransmits), a.AckedTSN, e.now
+
+	if !a.probing {
+		a.halveSsthresh()
+		a.Cwnd, a.fastRecovery = a.mtu(), false
+	}
+	// The peer cannot have the first chunk, whatever it once reported.
+	if first := e.mem.Cell(a.Head); first.Marks&markAcked != 0 {
+		first.Marks = 0
+		a.Flight += wireSize(first)
+	}
+	for id := a.Head; id != a.Unsent; id = e.mem.Cell(id).Next {
+		a.markForResend(e.mem.Cell(id))
+	}
+	switch {
+	case a.probing:
+	case heard && a.backoff >= 3 && int(a.QueuedBytes-a.UnsentBytes) > minMTUv4-100:
+		e.narrow(a, a.LivePath) // small packets pass and these do not: a black hole (RFC 8899 §4.3)
+	default:
+		e.failOver(a)
+	}
+	if a.backoff >= 2 {
+		e.sendHeartbeat(a, a.LivePath)
+	}
+}
+
+// countError notes a timeout, and ends the association if that is too many in a row (§8.1).
+func (e *Endpoint) countError(a *association) (ended bool) {
+	if a.HeardAt > a.erredAt {
+		a.errors = 0
+	}
+	a.errors, a.erredAt = a.errors+1, e.now
+	if a.errors <= maxRetransmits {
+		return false
+	}
+	e.sendAbort(a)
+	e.end(a, Unreachable)
+	return true
+}
+
+// t3 is the retransmission timeout. Its back-off ends when anything new is acknowledged.
+func (a *association) t3() time.Duration {
+	if a.erredTSN != a.AckedTSN {
+		return a.rto(0)
+	}
+	return a.rto(a.backoff)
+}

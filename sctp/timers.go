@@ -1,0 +1,133 @@
+package sctp
+
+import (
+	"container/heap"
+	"math"
+
+	"ngaplb/bpf"
+)
+
+// Tick runs the timers, and commits. The SACK timer needs it every millisecond, for as long as
+// Control.AcksUntil promises; the others are content with every few tens.
+//
+// The fast timers, for SACKs and T3-rtx, are started by the kernel too, so they are found by
+// looking at the watched associations. The slow ones are in a heap.
+func (e *Endpoint) Tick() { e.tick(false) }
+
+// Kick is Tick for when the kernel has said that it could not send what is due.
+func (e *Endpoint) Kick() { e.tick(true) }
+
+func (e *Endpoint) tick(kicked bool) {
+	e.mem.Commit()
+	e.now = e.clock()
+	for id := range e.mem.Watched() {
+		e.look(id, kicked)
+		e.mem.Commit()
+	}
+	for len(e.timers) > 0 && e.timers[0].wakeAt <= e.now {
+		e.wake(e.timers[0])
+		e.mem.Commit()
+	}
+	e.expireProbes()
+}
+
+func (a *association) idle() bool { return a.Head == 0 && a.UnackedPackets == 0 && !a.held.ready }
+
+// look owns an association only if there is work, since owning it makes the kernel punt.
+func (e *Endpoint) look(id ID, kicked bool) {
+	a := e.all[id]
+	if a == nil || a.idle() {
+		if e.mem.Unwatch(id); a == nil || a.idle() {
+			return
+		}
+		e.mem.Watch(id)
+	}
+	// What could be sent is the kernel's to send, unless it has not done so for a whole tick.
+	stalled := false
+	if e.maySendNew(a) {
+		stalled, a.stalledTSN = kicked || a.stalledTSN == a.SentTSN, a.SentTSN
+	}
+	sackDue := func() bool {
+		return a.UnackedPackets > 0 && (kicked && a.AckNow || e.now.Sub(a.UnackedSince) >= sackDelay)
+	}
+	t3Due := func() bool { return a.outstanding() && e.now.Sub(a.T3From) >= a.t3() }
+	if !stalled && !a.held.ready && !sackDue() && !t3Due() {
+		return
+	}
+
+	e.edit(a)
+	e.deliver(a)
+	if !a.closed && t3Due() {
+		e.expireT3(a)
+	}
+	if !a.closed {
+		a.AckNow = a.AckNow || sackDue()
+		e.transmit(a)
+	}
+}
+
+// wake runs an association's slow timers.
+func (e *Endpoint) wake(a *association) {
+	if a.deadline != 0 && a.deadline <= e.now {
+		switch a.deadline = 0; e.edit(a).State {
+		case bpf.StateCookieWait, bpf.StateCookieEchoed:
+			e.expireT1(a)
+		case bpf.StateShutdownSent, bpf.StateShutdownAckSent:
+			e.expireT2(a)
+		default:
+			e.touch(a)
+		}
+	}
+	for i := range uint8(bpf.MaxPaths) {
+		if !a.closed && a.checksPath(i) && a.checks[i].dueAt <= e.now {
+			e.checkPath(a, i)
+		}
+	}
+	e.schedule(a)
+}
+
+func (a *association) checksPath(i uint8) bool {
+	return a.State == bpf.StateEstablished && a.Paths[i].State != bpf.PathStateUnused
+}
+
+// schedule puts an association in the heap at its earliest slow timer.
+func (e *Endpoint) schedule(a *association) {
+	if a.closed {
+		return
+	}
+	if a.wakeAt = a.deadline; a.wakeAt == 0 {
+		a.wakeAt = math.MaxInt64
+	}
+	for i := range uint8(bpf.MaxPaths) {
+		if a.checksPath(i) {
+			a.wakeAt = min(a.wakeAt, a.checks[i].dueAt)
+		}
+	}
+	if a.heapIndex < 0 {
+		heap.Push(&e.timers, a)
+	} else {
+		heap.Fix(&e.timers, a.heapIndex)
+	}
+}
+
+type timerHeap []*association
+
+func (h timerHeap) Len() int           { return len(h) }
+func (h timerHeap) Less(i, j int) bool { return h[i].wakeAt < h[j].wakeAt }
+
+func (h timerHeap) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].heapIndex, h[j].heapIndex = i, j
+}
+
+func (h *timerHeap) Push(a any) {
+	a.(*association).heapIndex = len(*h)
+	*h = append(*h, a.(*association))
+}
+
+func (h *timerHeap) Pop() any {
+	last := len(*h) - 1
+	a := (*h)[last]
+	(*h)[last], *h = nil, (*h)[:last]
+	return a
+}

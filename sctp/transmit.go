@@ -1,0 +1,112 @@
+package sctp
+
+import (
+	"ngaplb/bpf"
+	"ngaplb/sctp/chunk"
+)
+
+// payloadRoom is how many octets of chunks fit in a packet on a path.
+func payloadRoom(p *bpf.Path) int {
+	if p.Peer.Addr().Is4() {
+		return int(p.MTU) - 20 - chunk.CommonHeader
+	}
+	return int(p.MTU) - 40 - chunk.CommonHeader
+}
+
+// begin starts a packet, which the caller completes in e.out.
+func (e *Endpoint) begin(a *association) []byte {
+	return chunk.Header{SrcPort: a.LocalPort, DstPort: a.PeerPort, Tag: a.PeerTag}.Append(e.out[:0])
+}
+
+// send sends the packet in e.out.
+func (e *Endpoint) send(a *association, path uint8) {
+	p := &a.Paths[path]
+	e.wire.Send(p.Local.Addr(), p.Peer.Addr(), int(p.MTU), chunk.Seal(e.out))
+}
+
+func (e *Endpoint) sendChunk(a *association, path uint8, t chunk.Type, value []byte) {
+	e.out = chunk.Append(e.begin(a), t, 0, value)
+	e.send(a, path)
+}
+
+func (a *association) outstanding() bool { return a.SentTSN != a.AckedTSN }
+
+// mayResend and maySendNew are the rules of §6.1: retransmissions go first, a packet may begin
+// while the flight is under cwnd, and one chunk may probe a closed window.
+func (a *association) mayResend() bool { return a.resends > 0 && (a.hurry || a.Flight < a.Cwnd) }
+
+func (e *Endpoint) maySendNew(a *association) bool {
+	unsent := a.Unsent
+	return unsent != 0 && a.resends == 0 && a.Flight < a.Cwnd && a.fitsWindow(e.mem.Cell(unsent))
+}
+
+func (a *association) fitsWindow(c *bpf.Cell) bool {
+	return a.Flight+wireSize(c) <= a.PeerWindow || !a.outstanding()
+}
+
+// transmit sends all that the windows allow, and the SACK if it is due or can ride along.
+func (e *Endpoint) transmit(a *association) {
+	if a.State < bpf.StateEstablished {
+		return
+	}
+	next := a.Head // where to look for a retransmission
+	for {
+		withData := a.mayResend() || e.maySendNew(a)
+		if !withData && (!a.AckNow || a.UnackedPackets == 0) {
+			break
+		}
+		if e.out = e.begin(a); a.UnackedPackets > 0 {
+			e.out = e.appendSACK(e.out, a)
+		}
+		if !withData {
+			e.send(a, a.HeardPath)
+			break
+		}
+		next = e.fillPacket(a, next)
+		e.send(a, a.LivePath)
+	}
+	e.finishShutdown(a)
+}
+
+// fillPacket adds DATA to e.out. A chunk that was cut for a wider path goes alone, in IP fragments.
+func (e *Endpoint) fillPacket(a *association, next bpf.CellID) bpf.CellID {
+	room := chunk.CommonHeader + payloadRoom(&a.Paths[a.LivePath])
+	add := func(id bpf.CellID) bool {
+		c := e.mem.Cell(id)
+		if len(e.out) > chunk.CommonHeader && len(e.out)+int(wireSize(c)) > room {
+			return false
+		}
+		e.out = chunk.DataFields{Flags: c.Flags, TSN: uint32(c.TSN), Stream: c.Stream, SSN: c.SSN, PPID: e.config.PPID}.Append(e.out, e.mem.Data(id))
+		if id == a.Head {
+			a.T3From = e.now // §6.3.2 R1, §7.2.4 step 4
+		}
+		a.Flight += wireSize(c)
+		return true
+	}
+
+	for ; a.resends > 0; next = e.mem.Cell(next).Next {
+		if c := e.mem.Cell(next); c.Marks&markResend != 0 {
+			if !add(next) {
+				return next
+			}
+			c.Marks &^= markResend
+			a.resends, a.hurry = a.resends-1, false
+			a.Retransmissions++
+			e.retransmissions++
+		}
+	}
+	for a.Unsent != 0 {
+		c := e.mem.Cell(a.Unsent)
+		if !a.fitsWindow(c) || !add(a.Unsent) {
+			break
+		}
+		if a.Flight > a.PeerWindow {
+			a.probing, a.Recovering = true, true
+		} else if a.TimedAt == 0 {
+			a.TimedAt, a.TimedTSN = e.now, c.TSN
+		}
+		a.SentTSN, a.Unsent = c.TSN, c.Next
+		a.UnsentBytes -= wireSize(c)
+	}
+	return next
+}
