@@ -148,3 +148,9 @@ func removeIdleFilters() error {
 	}
 	return errors.Join(errs...)
 }
+
+// IsAttached tells whether a state directory holds an attachment to an interface.
+func IsAttached(stateDir string, ifindex int) bool {
+	pins, _ := filepath.Glob(filepath.Join(pinRoot(stateDir), layoutPrefix+"*", linkPrefix+strconv.Itoa(ifindex)))
+	return pins != nil
+}

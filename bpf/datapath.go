@@ -7,7 +7,6 @@ import (
 	"unsafe"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/ringbuf"
 	"golang.org/x/sys/unix"
 )
 
@@ -123,10 +122,10 @@ func crcTables() *[8][256]uint32 {
 }
 
 // Punts opens the ring of packets that the kernel leaves to the daemon. See SplitPunt.
-func (d *Datapath) Punts() (*ringbuf.Reader, error) { return ringbuf.NewReader(d.maps[MapPunts]) }
+func (d *Datapath) Punts() (*Ring, error) { return openRing(d.maps[MapPunts]) }
 
 // Traces opens the ring of traced messages. It wakes nobody, so it must be polled. See SplitTrace.
-func (d *Datapath) Traces() (*ringbuf.Reader, error) { return ringbuf.NewReader(d.maps[MapTraces]) }
+func (d *Datapath) Traces() (*Ring, error) { return openRing(d.maps[MapTraces]) }
 
 // SplitPunt parts a record of the punt ring into its header and IP packet.
 func SplitPunt(record []byte) (PuntHeader, []byte) {

@@ -29,6 +29,9 @@ const (
 	unfinished   = "unfinished"
 )
 
+// WayOut ends the message about state that cannot be adopted.
+const WayOut = "it is left as it was: run the release that made it, or remove it with `ngaplb cleanup`, which ends every association"
+
 func pinRoot(stateDir string) string { return filepath.Join(stateDir, "pins") }
 
 // Open adopts the datapath that is pinned for a state directory, with the sizes it has, or else
@@ -52,8 +55,7 @@ func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error)
 		return d, true, nil
 	}
 	d.Close()
-	return nil, false, fmt.Errorf("cannot adopt the state in %s: %w; it is left as it was: run the release that made it, "+
-		"or remove it with `ngaplb cleanup`, which ends every association", stateDir, err)
+	return nil, false, fmt.Errorf("cannot adopt the state in %s: %w; %s", stateDir, err, WayOut)
 }
 
 func isBPFFS(path string) bool {
@@ -61,8 +63,8 @@ func isBPFFS(path string) bool {
 	return unix.Statfs(path, &stat) == nil && stat.Type == unix.BPF_FS_MAGIC
 }
 
-// provideBPFFS prefers the system's bpffs: that needs no CAP_SYS_ADMIN, and outlives a service's
-// private mount namespace.
+// provideBPFFS prefers the system's bpffs: it outlives a service's private mount namespace, and
+// leaves nothing to unmount.
 func provideBPFFS(root string) error {
 	if isBPFFS(root) {
 		return nil
@@ -70,7 +72,7 @@ func provideBPFFS(root string) error {
 	if err := os.Remove(root); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if isBPFFS(systemBPFFS) {
+	if mountSystemBPFFS() {
 		dir := filepath.Join(systemBPFFS, "ngaplb-"+strings.ToLower(rand.Text()[:10]))
 		if os.Mkdir(dir, 0o700) == nil {
 			return os.Symlink(dir, root)
@@ -79,10 +81,24 @@ func provideBPFFS(root string) error {
 	if err := os.Mkdir(root, 0o700); err != nil {
 		return err
 	}
-	if err := unix.Mount("bpf", root, "bpf", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "mode=0700"); err != nil {
+	if err := mountBPFFS(root); err != nil {
 		return fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): run `mount -t bpf bpf %[1]s`", systemBPFFS, root, err)
 	}
 	return nil
+}
+
+// mountSystemBPFFS mounts a bpffs in the usual place if there is none, as other BPF tools do.
+func mountSystemBPFFS() bool {
+	// Two at once would hide each other's.
+	if parent, err := os.Open(filepath.Dir(systemBPFFS)); err == nil {
+		defer func() { _ = parent.Close() }()
+		_ = unix.Flock(int(parent.Fd()), unix.LOCK_EX)
+	}
+	return isBPFFS(systemBPFFS) || mountBPFFS(systemBPFFS) == nil
+}
+
+func mountBPFFS(path string) error {
+	return unix.Mount("bpf", path, "bpf", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "mode=0700")
 }
 
 // pinTogether pins a set of objects so that dir holds all of them or does not exist.
@@ -175,7 +191,9 @@ func Remove(stateDir string) error {
 		for _, entry := range entries {
 			_ = os.RemoveAll(filepath.Join(root, entry.Name())) // the kernel's own files refuse
 		}
-		errs = append(errs, unix.Unmount(root, unix.MNT_DETACH))
+		if unix.Unmount(root, unix.MNT_DETACH) != nil {
+			return errors.Join(errs...) // a daemon has given up the privilege for that; the mount is empty
+		}
 	}
 	if err := os.Remove(root); !errors.Is(err, fs.ErrNotExist) {
 		errs = append(errs, err)

@@ -125,8 +125,7 @@ type Control struct {
 	RepairSTMSI      bool
 	AllowList        bool
 	Tracing          bool
-	ActiveSteering   uint8
-	Reserved         [3]uint8
+	ActiveSteering   uint32
 	FirstBackPort    uint16
 	LastBackPort     uint16
 	TraceGNB         GNBID
@@ -441,8 +440,7 @@ type UE struct {
 	LastRAN   RANID
 	Hops      uint8
 	Tried     [3]AMFIndex
-	Told      bool
-	Spare     [3]uint8
+	Spare     [4]uint8
 }
 
 type Why uint8

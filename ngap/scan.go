@@ -174,3 +174,18 @@ func (m *Message) IDCount() int { return len(m.ids) }
 
 // ID is the message's i-th AMF-UE-NGAP-ID, in wire order.
 func (m *Message) ID(i int) AMFUEID { return m.ids[i].value }
+
+// PeekRANID finds the RAN ID in the start of a message that is too large to take whole.
+func PeekRANID(head []byte) (RANID, bool) {
+	r := reader{data: head}
+	r.octets(3)
+	r.length()
+	for r.octets(3); !r.failed; {
+		id := IEID(r.number(3) >> 8)
+		if value := r.open(nil); id == IERANID {
+			r = reader{data: value}
+			return readRANID(&r), !r.failed
+		}
+	}
+	return 0, false
+}

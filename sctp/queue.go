@@ -85,6 +85,20 @@ func (e *Endpoint) queue(id ID, stream uint16, data []byte, urgent bool) error {
 	return nil
 }
 
+// Unacknowledged gives the whole messages that the peer has not acknowledged in order. It serves
+// until the end of the step in which the association ends.
+func (e *Endpoint) Unacknowledged(id ID) (messages [][]byte) {
+	for c := e.mem.Associations[id].Head; c != 0; c = e.mem.Cell(c).Next {
+		if e.mem.Cell(c).Flags&chunk.Begin != 0 {
+			messages = append(messages, nil)
+		}
+		if last := len(messages) - 1; last >= 0 {
+			messages[last] = append(messages[last], e.mem.Data(c)...)
+		}
+	}
+	return messages
+}
+
 // pace is a sample of how fast a queue drains.
 type pace struct {
 	at    bpf.Instant

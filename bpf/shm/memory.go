@@ -12,6 +12,7 @@
 package shm
 
 import (
+	"sync/atomic"
 	"unsafe"
 
 	"ngaplb/bpf"
@@ -19,13 +20,12 @@ import (
 
 // Memory gives typed access to the shared regions. Its tables may be read at any time, although
 // what the daemon does not own may change under it. They are written only through the Edit and
-// Put methods, save for fields that are no part of any step: Control, Hops and Counters.
+// Put methods, save for fields that are no part of any step: Control and Counters.
 type Memory struct {
 	Control      *bpf.Control
 	GNBs         []bpf.GNB
 	Associations []bpf.Association
 	UEs          []bpf.UE
-	Hops         []bpf.Hop
 	// CPUs holds the kernel's counters and, last, the daemon's own.
 	CPUs []bpf.CPU
 	// Counters are the daemon's own.
@@ -56,7 +56,6 @@ func Open(regions bpf.Regions) *Memory {
 		GNBs:         view[bpf.GNB](regions[bpf.RegionGNBs]),
 		Associations: view[bpf.Association](regions[bpf.RegionAssociations]),
 		UEs:          view[bpf.UE](regions[bpf.RegionUEs]),
-		Hops:         view[bpf.Hop](regions[bpf.RegionHops]),
 		CPUs:         view[bpf.CPU](regions[bpf.RegionCPUs]),
 		regions:      regions,
 		buckets:      view[bpf.Bucket](regions[bpf.RegionBuckets]),
@@ -75,3 +74,14 @@ func view[T any](region []byte) []T {
 	var entry T
 	return unsafe.Slice((*T)(unsafe.Pointer(&region[0])), len(region)/int(unsafe.Sizeof(entry)))
 }
+
+// SetSteering gives the kernel a new table. It is written beside the one in use, so no packet
+// sees half of each.
+func (m *Memory) SetSteering(s *bpf.Steering) {
+	next := m.Control.ActiveSteering&1 ^ 1
+	m.Control.Steering[next] = *s
+	atomic.StoreUint32(&m.Control.ActiveSteering, next)
+}
+
+// Hops is the table of next hops, which no step covers.
+func Hops(regions bpf.Regions) []bpf.Hop { return view[bpf.Hop](regions[bpf.RegionHops]) }

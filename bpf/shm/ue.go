@@ -91,6 +91,11 @@ func (m *Memory) ClaimFrontID() (bpf.FrontID, bool) {
 	return 0, false
 }
 
+// SpendFrontID gives a front ID without a slot, for refusing a UE.
+func (m *Memory) SpendFrontID() bpf.FrontID {
+	return bpf.FrontID(max(atomic.AddUint32((*uint32)(&m.Control.LastFrontID), 1), 1))
+}
+
 // PutUE stores a connection that the caller found or claimed in this step, and keeps the index
 // and the counts right. It fails, and changes nothing, if the index has no room for a new RAN ID.
 func (m *Memory) PutUE(ue bpf.UE) (ok bool) {

@@ -245,13 +245,12 @@ struct ue {
 
 	// The rest is the daemon's.
 	front_id partner;
-	cell_id waiting; // uplink messages that came before the AMF gave its ID
+	cell_id waiting; // uplink messages that cannot be sent yet, or a Path Switch's PDU sessions
 	gnb_id last_gnb; // the anchor before the latest Path Switch
 	ran_id last_ran;
 	__u8 hops;
 	amf_index tried[3];
-	bool told; // the gNB may know the front ID although the phase is new
-	__u8 spare[3];
+	__u8 spare[4];
 };
 
 // What an index entry is found by.
@@ -345,8 +344,7 @@ struct control {
 	bool repair_stmsi;
 	bool allow_list;
 	bool tracing;
-	__u8 active_steering;
-	__u8 reserved[3];
+	__u32 active_steering;
 	__u16 first_back_port;
 	__u16 last_back_port;
 	gnb_id trace_gnb;

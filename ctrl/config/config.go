@@ -103,7 +103,7 @@ func Default() *Config {
 		},
 		Limits: Limits{
 			GNBs: 4096, UEs: 200_000, MessageSize: 128 << 10, Buffer: 24 << 20, Queue: 16384,
-			HandshakesPerSecond: 20_000, ReleaseRate: 50_000,
+			HandshakesPerSecond: 20_000, ReleaseRate: 20_000,
 		},
 		Metrics: Metrics{Listen: "127.0.0.1:9412"},
 		Log:     Log{Format: LogText},

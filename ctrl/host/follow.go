@@ -94,7 +94,7 @@ func (h *Host) learn(n *netlink.Neigh, present bool) {
 }
 
 // settling is how long a burst of changes is left to finish.
-const settling = 20 * time.Millisecond
+const settling = 5 * time.Millisecond
 
 func (h *Host) follow(s *subscription) {
 	defer func() { s.close() }()

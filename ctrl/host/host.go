@@ -15,16 +15,14 @@ import (
 	"ngaplb/bpf"
 )
 
-// Host implements sctp.Wire. Send, Flush and SendErrors belong to one goroutine; the rest is safe
-// for any.
+// Host implements sctp.Wire. But for its Sender, it is safe for any goroutine.
 type Host struct {
-	v4, v6     rawSocket
-	sendErrors uint64
-	netlink    *netlink.Handle
-	changes    chan struct{}
-	requests   chan request
-	done       chan struct{}
-	following  sync.WaitGroup
+	*Sender
+	netlink   *netlink.Handle
+	changes   chan struct{}
+	requests  chan request
+	done      chan struct{}
+	following sync.WaitGroup
 
 	mu         sync.Mutex
 	links      map[int]netlink.LinkAttrs
@@ -56,11 +54,11 @@ func Open(table []bpf.Hop) (*Host, error) {
 	if h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 		return nil, err
 	}
-	_ = h.v6.open(unix.AF_INET6) // a host may have no IPv6; sending then fails, and is counted
-	var events *subscription
-	if err = h.v4.open(unix.AF_INET); err == nil {
-		events, err = h.subscribe()
+	if h.Sender, err = NewSender(); err != nil {
+		h.netlink.Close()
+		return nil, err
 	}
+	events, err := h.subscribe()
 	if err != nil {
 		h.Close()
 		return nil, err
@@ -74,7 +72,7 @@ func (h *Host) Close() {
 	close(h.done)
 	h.following.Wait()
 	h.netlink.Close()
-	_, _ = unix.Close(h.v4.fd), unix.Close(h.v6.fd)
+	h.Sender.Close()
 }
 
 // Changes fires after addresses, links or routes have changed, or another interface came into use.

@@ -14,15 +14,16 @@ import (
 type rawSocket struct {
 	fd      int
 	batch   ip.Batch
-	headers [64]mmsghdr
+	headers [64]MMsghdr
 	vectors [64]unix.Iovec
 	names4  [64]unix.RawSockaddrInet4
 	names6  [64]unix.RawSockaddrInet6
 }
 
-type mmsghdr struct {
-	header unix.Msghdr
-	sent   uint32
+// MMsghdr is the kernel's struct mmsghdr.
+type MMsghdr struct {
+	Header unix.Msghdr
+	Len    uint32
 }
 
 // sendBuffer is large because packets for a neighbour that does not answer count against it.
@@ -56,7 +57,7 @@ func (s *rawSocket) flush() (failed uint64) {
 func (s *rawSocket) describe(i int, packet []byte) {
 	s.vectors[i].Base = &packet[0]
 	s.vectors[i].SetLen(len(packet))
-	h := &s.headers[i].header
+	h := &s.headers[i].Header
 	h.Iov, h.Iovlen = &s.vectors[i], 1
 	if packet[0]>>4 == 4 {
 		s.names4[i] = unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: [4]byte(packet[16:])}
@@ -67,8 +68,27 @@ func (s *rawSocket) describe(i int, packet []byte) {
 	}
 }
 
+// Sender sends SCTP packets in batches. It belongs to one goroutine.
+type Sender struct {
+	v4, v6     rawSocket
+	sendErrors uint64
+}
+
+// NewSender opens its sockets.
+func NewSender() (*Sender, error) {
+	h := &Sender{}
+	if err := h.v4.open(unix.AF_INET); err != nil {
+		return nil, err
+	}
+	_ = h.v6.open(unix.AF_INET6) // a host may have no IPv6; sending then fails, and is counted
+	return h, nil
+}
+
+// Close closes its sockets.
+func (h *Sender) Close() { _, _ = unix.Close(h.v4.fd), unix.Close(h.v6.fd) }
+
 // Send queues an SCTP packet for Flush.
-func (h *Host) Send(src, dst netip.Addr, mtu int, packet []byte) {
+func (h *Sender) Send(src, dst netip.Addr, mtu int, packet []byte) {
 	if dst.Is4() {
 		h.v4.batch.Add(src, dst, mtu, packet)
 	} else {
@@ -77,7 +97,7 @@ func (h *Host) Send(src, dst netip.Addr, mtu int, packet []byte) {
 }
 
 // Flush sends what is queued, without blocking.
-func (h *Host) Flush() { h.sendErrors += h.v4.flush() + h.v6.flush() }
+func (h *Sender) Flush() { h.sendErrors += h.v4.flush() + h.v6.flush() }
 
 // SendErrors counts the packets that the host refused, as for want of a route.
-func (h *Host) SendErrors() uint64 { return h.sendErrors }
+func (h *Sender) SendErrors() uint64 { return h.sendErrors }

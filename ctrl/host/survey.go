@@ -19,6 +19,8 @@ type Interface struct {
 	MTU   int
 	Up    bool
 	Veth  bool
+	// Software says that it is a kind of device that never has native XDP.
+	Software bool
 	// Offloaded says that a sender on this host can reach it with the CRC32c left to an offload.
 	Offloaded bool
 	// Tagged says that VLAN devices sit on it.
@@ -47,21 +49,22 @@ func (h *Host) InUse() (indexes []int) {
 }
 
 // Look finds the interfaces for these listen addresses and AMFs, besides those named and those
-// in use. It gives what it found along with any error.
-func Look(listen, amfs []netip.Addr, named []string, inUse []int) (s Survey, err error) {
+// in use. Unless the host cannot be read, it gives what it found along with any error.
+func Look(listen, amfs []netip.Addr, named []string, inUse []int) (*Survey, error) {
 	all, err := dump(netlink.LinkList)
 	if err != nil {
-		return s, err
+		return nil, err
 	}
 	addrs, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
 	if err != nil {
-		return s, err
+		return nil, err
 	}
 	links := make(map[int]netlink.Link)
 	for _, link := range all {
 		links[link.Attrs().Index] = link
 	}
 
+	s := &Survey{}
 	var errs []error
 	wanted := make(map[int]bool) // false: only if it suits
 	for _, index := range inUse {
@@ -140,7 +143,8 @@ func describe(link netlink.Link, links map[int]netlink.Link) Interface {
 	attrs := link.Attrs()
 	i := Interface{
 		Index: attrs.Index, Name: attrs.Name, MTU: attrs.MTU, Up: attrs.RawFlags&unix.IFF_RUNNING != 0,
-		Veth: link.Type() == "veth", Offloaded: isOffloaded(link, links),
+		Veth: link.Type() == "veth", Software: isPlaceholder(link) || slices.Contains([]string{"vlan", "bridge", "macvlan", "ipvlan"}, link.Type()),
+		Offloaded: isOffloaded(link, links),
 	}
 	if attrs.Xdp != nil && attrs.Xdp.Attached {
 		i.Program = attrs.Xdp.ProgId

@@ -133,6 +133,21 @@ func Merge(name string, profiles []Profile, oneGUAMIPerPLMN bool) Profile {
 	return merged
 }
 
+// Including adds to a profile the GUAMIs and PLMNs of an earlier one, since an AMF may tell each
+// gNB only of those that concern it.
+func (p Profile) Including(earlier Profile) Profile {
+	merged := Merge(p.Name, []Profile{earlier, p}, false)
+	for i := range merged.GUAMIs {
+		for _, g := range slices.Concat(earlier.GUAMIs, p.GUAMIs) {
+			if g.GUAMI == merged.GUAMIs[i].GUAMI {
+				merged.GUAMIs[i] = g
+			}
+		}
+	}
+	merged.Capacity = p.Capacity
+	return merged
+}
+
 func (p *Profile) addPLMN(added ServedPLMN) {
 	i := slices.IndexFunc(p.PLMNs, func(s ServedPLMN) bool {
 		return s.PLMN == added.PLMN && bytes.Equal(s.extension(ngap.IENPNSupport), added.extension(ngap.IENPNSupport))

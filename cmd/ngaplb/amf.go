@@ -1,0 +1,172 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ngaplb/ctrl/api"
+	"ngaplb/ctrl/config"
+)
+
+func amfCommand() *cobra.Command {
+	list := &cobra.Command{
+		Use: "list", Short: "List the pool", Args: cobra.NoArgs, Example: "  ngaplb ctl amf list",
+		RunE: query(func(c *api.Client, _ []string) ([]api.AMF, error) { return c.AMFs() }, drawAMFs),
+	}
+	show := &cobra.Command{
+		Use: "show NAME", Short: "Show one AMF", Args: cobra.ExactArgs(1), ValidArgsFunction: completeAMF, Example: "  ngaplb ctl amf show amf0",
+		RunE: query(func(c *api.Client, args []string) (api.AMF, error) {
+			amfs, err := c.AMFs()
+			if i := slices.IndexFunc(amfs, func(a api.AMF) bool { return a.Name == args[0] }); i >= 0 {
+				return amfs[i], nil
+			}
+			return api.AMF{}, cmp.Or(err, api.NoAMF(args[0]))
+		}, drawAMF),
+	}
+
+	var change api.Change
+	remove := changeCommand(api.Remove, &change, "removed", "Take an AMF out of the pool")
+	remove.Flags().BoolVar(&change.Force, "force", false, "release any UEs that it still has")
+	drain := withWait(changeCommand(api.Drain, &change, "draining", "Give an AMF no new UEs; it keeps its own, and those that return to it"))
+	evict := withWait(changeCommand(api.Evict, &change, "evicting", "Release an AMF's UEs, so that they register elsewhere"))
+	evict.Flags().IntVar(&change.Rate, "rate", api.DefaultEvictRate, "UEs to release a second")
+	weight := changeCommand(api.SetWeight, &change, "weight set", "Set an AMF's share of new UEs")
+	weight.Use, weight.Example = "weight NAME WEIGHT|default", "  ngaplb ctl amf weight amf0 50\n  ngaplb ctl amf weight amf0 default"
+	weight.Args = cobra.MatchAll(cobra.ExactArgs(2), func(_ *cobra.Command, args []string) error {
+		if n, err := strconv.Atoi(args[1]); err == nil {
+			change.Weight = &n
+		} else if args[1] != "default" {
+			return fmt.Errorf("the weight %q is neither a number nor `default`", args[1])
+		}
+		return nil
+	})
+	return group("amf", "List, add, drain and remove AMFs", list, show, addCommand(), remove, drain, evict, weight,
+		changeCommand(api.Resume, &change, "resumed", "End a drain or an eviction"))
+}
+
+func completeAMF(cmd *cobra.Command, args []string, _ string) (names []cobra.Completion, _ cobra.ShellCompDirective) {
+	if amfs, err := client(cmd).AMFs(); err == nil && len(args) == 0 {
+		for _, a := range amfs {
+			names = append(names, a.Name)
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}
+
+func changeCommand(action api.Action, change *api.Change, result, short string) *cobra.Command {
+	return &cobra.Command{
+		Use: string(action) + " NAME", Short: short, Args: cobra.ExactArgs(1), ValidArgsFunction: completeAMF, Example: fmt.Sprintf("  ngaplb ctl amf %s amf0", action),
+		RunE: query(func(c *api.Client, args []string) (done, error) {
+			change.Action = action
+			return done{args[0] + ": " + result}, c.ChangeAMF(args[0], *change)
+		}, drawDone),
+	}
+}
+
+// withWait lets a command go on until its AMF has no UEs.
+func withWait(cmd *cobra.Command) *cobra.Command {
+	wait := cmd.Flags().Bool("wait", false, "wait until it has no UEs, and show the progress")
+	timeout := cmd.Flags().Duration("timeout", 0, "with --wait, fail after this long")
+	cmd.Example += " --wait --timeout 10m"
+	cmd.PostRunE = func(cmd *cobra.Command, args []string) error {
+		first, shown := 0, -1
+		for began := time.Now(); *wait; time.Sleep(250 * time.Millisecond) {
+			amfs, err := client(cmd).AMFs()
+			if err != nil {
+				return err
+			}
+			left := 0
+			for _, a := range amfs {
+				if a.Name == args[0] || strings.HasPrefix(a.Name, args[0]+"@") {
+					left += a.UEs
+				}
+			}
+			if first = max(first, left); left != shown {
+				const width = 30
+				bar := strings.Repeat("#", width-width*left/max(first, 1))
+				cmd.PrintErrf("%s: [%-*s] %d of %d UEs left after %v\n", args[0], width, bar, left, first, time.Since(began).Round(time.Second))
+			}
+			if shown = left; left == 0 {
+				break
+			}
+			if *timeout > 0 && time.Since(began) > *timeout {
+				return fmt.Errorf("%s still has %d UEs after %v: wait on, or use `ngaplb ctl amf evict`", args[0], left, *timeout)
+			}
+		}
+		return nil
+	}
+	return cmd
+}
+
+func addCommand() *cobra.Command {
+	var amf config.AMF
+	cmd := &cobra.Command{
+		Use: "add NAME ADDRESS...", Short: "Add an AMF by its addresses, or several by a DNS name", Args: cobra.MinimumNArgs(2),
+		Example: "  ngaplb ctl amf add amf2 10.0.2.13\n  ngaplb ctl amf add canary 10.0.2.14 --weight 5",
+	}
+	weight := cmd.Flags().Int("weight", 0, "its share of new UEs (default its Relative AMF Capacity)")
+	cmd.Flags().BoolVar(&amf.Dedicated, "dedicated", false, "let only a UE's identity or a reroute reach it")
+	cmd.Flags().BoolVar(&amf.SharedContext, "shared-context", false, "it shares its UEs' state with its set")
+	cmd.Flags().StringVar(&amf.Backup, "backup", "", "the `name` of the AMF that stands in for it")
+	cmd.RunE = query(func(c *api.Client, args []string) (done, error) {
+		amf.Name, amf.Address = args[0], make([]config.Endpoint, len(args)-1)
+		for i, text := range args[1:] {
+			if err := amf.Address[i].UnmarshalText([]byte(text)); err != nil {
+				return done{}, err
+			}
+		}
+		if cmd.Flags().Changed("weight") {
+			amf.Weight = weight
+		}
+		return done{amf.Name + ": added"}, c.AddAMF(amf)
+	}, drawDone)
+	return cmd
+}
+
+// condition is an AMF's state, and whatever else keeps new UEs from it.
+func condition(a api.AMF) string {
+	parts := []string{string(a.State)}
+	if a.Admin != "active" {
+		parts = append(parts, a.Admin)
+	}
+	if a.Overloaded {
+		parts = append(parts, "overloaded")
+	}
+	if a.Dedicated {
+		parts = append(parts, "dedicated")
+	}
+	return joined(parts)
+}
+
+func meanFirstAnswer(now, before api.Histogram) string {
+	return seconds((now.SumSeconds - before.SumSeconds) / float64(max(now.Count-before.Count, 1)))
+}
+
+func drawAMFs(t *table, amfs []api.AMF) {
+	t.row("NAME", "ADDRESS", "STATE", "WEIGHT", "GNBS", "UES", "GUAMIS")
+	for _, a := range amfs {
+		t.row(a.Name, joined(a.Addresses), condition(a), a.Weight, a.GNBs, a.UEs, joined(a.GUAMIs))
+	}
+}
+
+func drawAMF(t *table, a api.AMF) {
+	t.row("Name:", fmt.Sprintf("%s (from %s)", a.Name, a.Origin))
+	t.row("Addresses:", joined(a.Addresses))
+	t.row("State:", condition(a))
+	t.row("Last error:", a.LastError)
+	t.row("Calls itself:", a.AnnouncedName)
+	t.row("GUAMIs:", joined(a.GUAMIs))
+	t.row("Slices:", joined(a.Slices))
+	t.row("Weight:", fmt.Sprintf("%d (capacity %d)", a.Weight, a.Capacity))
+	t.row("Shared context:", a.SharedContext)
+	t.row("gNBs:", fmt.Sprintf("%d accepted, %d refused", a.GNBs, a.GNBsRefused))
+	t.row("UEs:", fmt.Sprintf("%d now, %d in all", a.UEs, a.Steered))
+	t.row("Messages:", fmt.Sprintf("%d to it, %d from it", a.Uplink, a.Downlink))
+	t.row("Mean first answer:", meanFirstAnswer(a.FirstAnswer, api.Histogram{}))
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"ngaplb/ctrl/api"
+	"ngaplb/ctrl/config"
+)
+
+func ctlCommand() *cobra.Command {
+	cmd := withOutput(group("ctl", "Look into a running daemon, and operate its pool",
+		statusCommand(), amfCommand(), gnbCommand(), ueCommand(), reloadCommand(), topCommand(), traceCommand()))
+	cmd.Long = "Look into a running daemon, and operate its pool.\n\nExit codes: 1 refused or failed, 2 wrong usage, 3 no daemon, 4 no such AMF, gNB or UE."
+	cmd.PersistentFlags().String("socket", filepath.Join(config.Default().StateDir, "ctl.sock"), "the daemon's control socket")
+	return cmd
+}
+
+func client(cmd *cobra.Command) *api.Client { return api.NewClient(cmd.Flag("socket").Value.String()) }
+
+// query makes a command's body from a call and a way to draw its result.
+func query[T any](call func(*api.Client, []string) (T, error), draw func(*table, T)) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		value, err := call(client(cmd), args)
+		if err != nil {
+			return err
+		}
+		return show(cmd, value, draw)
+	}
+}
+
+// done is the output of a command that changes something.
+type done struct {
+	Result string `json:"result"`
+}
+
+func drawDone(t *table, d done) { t.row(d.Result) }
+
+func reloadCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "reload", Short: "Read the configuration again; a bad one changes nothing", Args: cobra.NoArgs, Example: "  ngaplb ctl reload",
+		RunE: query(func(c *api.Client, _ []string) (done, error) { return done{"reloaded"}, c.Reload() }, drawDone),
+	}
+}
+
+func statusCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "status", Short: "Show health, warnings and counts", Args: cobra.NoArgs,
+		Example: "  ngaplb ctl status\n  ngaplb ctl status -o json",
+		RunE:    query(func(c *api.Client, _ []string) (api.Status, error) { return c.Status() }, drawStatus),
+	}
+}
+
+func drawStatus(t *table, s api.Status) {
+	t.row("Health:", s.Health)
+	for _, w := range s.Warnings {
+		t.row("Warning:", w.Problem)
+		t.row(" ", "fix: "+w.Fix)
+	}
+	var interfaces []string
+	for _, i := range s.Interfaces {
+		interfaces = append(interfaces, fmt.Sprintf("%s (%s)", i.Name, i.Mode))
+	}
+	m := s.Messages
+	t.row("Daemon:", fmt.Sprintf("%s, process %d, up %s", s.Version, s.PID, seconds(max(float64(int(s.UptimeSeconds)), 1))))
+	t.row("Listen:", joined(s.Listen))
+	t.row("Interfaces:", strings.Join(interfaces, ", "))
+	t.row("Pool:", fmt.Sprintf("%d of %d AMFs up, %d gNBs, %d UEs", s.AMFsUp, s.AMFs, s.GNBs, s.UEs))
+	t.row("Relayed:", fmt.Sprintf("%d in XDP (%s), %d in user space", m.XDP, percent(m.XDPShare()), m.Userspace))
+	t.row("Others:", fmt.Sprintf("%d consumed, %d dropped, %d generated", m.Consumed, m.Dropped, m.Generated))
+	for _, c := range []struct {
+		title  string
+		counts api.Counts
+	}{{"Steered:", s.Steering}, {"Released:", s.Releases}, {"Punts:", s.Punts}, {"Message drops:", s.MessageDrops}, {"Packet drops:", s.Drops}} {
+		if text := nonZero(c.counts); text != "" {
+			t.row(c.title, text)
+		}
+	}
+}
+
+func nonZero(counts api.Counts) string {
+	var parts []string
+	for _, reason := range slices.Sorted(maps.Keys(counts)) {
+		if counts[reason] > 0 {
+			parts = append(parts, fmt.Sprint(reason, " ", counts[reason]))
+		}
+	}
+	return strings.Join(parts, ", ")
+}

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"bufio"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ngaplb/capture"
+	"ngaplb/ngap"
+)
+
+// decoded is what `inspect` and `ctl trace` say of a message.
+type decoded struct {
+	Hex       string         `json:"hex"`
+	Procedure ngap.Procedure `json:"procedure"`
+	PDUType   string         `json:"pdu_type"`
+	Message   string         `json:"message"`
+	RANID     *ngap.RANID    `json:"ran_ue_id"`
+	AMFIDs    []ngap.AMFUEID `json:"amf_ue_ids"`
+	STMSI     *identity      `json:"s_tmsi"`
+	SetID     *ngap.SetID    `json:"amf_set_id"`
+	NASGUTI   *identity      `json:"nas_guti"`
+	NASSTMSI  *identity      `json:"nas_s_tmsi,omitempty"`
+	Error     string         `json:"error,omitempty"`
+}
+
+type identity struct {
+	PLMN    string         `json:"plmn,omitempty"`
+	Region  *ngap.RegionID `json:"region,omitempty"`
+	Set     ngap.SetID     `json:"set"`
+	Pointer ngap.Pointer   `json:"pointer"`
+	TMSI    ngap.TMSI      `json:"tmsi"`
+}
+
+func identityOf(id ngap.Identity, form ngap.IdentityForm) *identity {
+	if id.Form != form {
+		return nil
+	}
+	out := &identity{Set: id.Set, Pointer: id.Pointer, TMSI: id.TMSI}
+	if form == ngap.GUTI {
+		out.PLMN, out.Region = hex.EncodeToString(id.PLMN[:]), &id.Region
+	}
+	return out
+}
+
+func decode(pdu []byte) decoded {
+	var m ngap.Message
+	d := decoded{Hex: hex.EncodeToString(pdu), AMFIDs: []ngap.AMFUEID{}}
+	err := m.Scan(pdu)
+	if err != ngap.ErrHeader {
+		d.Procedure, d.PDUType, d.Message = m.Procedure, [...]string{"initiating", "successful", "unsuccessful"}[m.Type], m.Kind.String()
+	}
+	if err != nil {
+		d.Error = "malformed: " + err.Error()
+		return d
+	}
+	if ran, ok := m.RANID(); ok {
+		d.RANID = &ran
+	}
+	for i := range m.IDCount() {
+		d.AMFIDs = append(d.AMFIDs, m.ID(i))
+	}
+	if set, ok := m.AMFSetID(); ok {
+		d.SetID = &set
+	}
+	if d.STMSI = identityOf(m.STMSI(), ngap.STMSI); m.Procedure == ngap.InitialUEMessage {
+		d.NASGUTI, d.NASSTMSI = identityOf(m.NASIdentity(), ngap.GUTI), identityOf(m.NASIdentity(), ngap.STMSI)
+	}
+	return d
+}
+
+// notes gives what steers the message, or what is wrong with it.
+func (d decoded) notes() string {
+	notes := d.Error
+	for i, id := range []*identity{d.NASGUTI, d.NASSTMSI, d.STMSI} {
+		if id != nil {
+			notes += fmt.Sprintf(" %s=%d:%d:%08x", [...]string{"guti", "nas-s-tmsi", "s-tmsi"}[i], id.Set, id.Pointer, id.TMSI)
+		}
+	}
+	if d.SetID != nil {
+		notes += fmt.Sprint(" set=", *d.SetID)
+	}
+	return strings.TrimSpace(notes)
+}
+
+// someIDs keeps a long NG Reset to one line.
+func (d decoded) someIDs() string {
+	if len(d.AMFIDs) > 3 {
+		return joined(d.AMFIDs[:3]) + ",…"
+	}
+	return joined(d.AMFIDs)
+}
+
+func inspectCommand() *cobra.Command {
+	type line struct {
+		Frame  int            `json:"frame"`
+		Time   time.Time      `json:"time"`
+		Src    netip.AddrPort `json:"src"`
+		Dst    netip.AddrPort `json:"dst"`
+		Stream uint16         `json:"stream"`
+		decoded
+	}
+	return withOutput(&cobra.Command{
+		Use: "inspect CAPTURE", Short: "List the NGAP messages of a pcap or pcapng file, with what steers them", Args: cobra.ExactArgs(1),
+		Example: "  ngaplb inspect n2.pcap\n  ngaplb inspect -o json - < n2.pcapng",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			in := cmd.InOrStdin()
+			if args[0] != "-" {
+				file, err := os.Open(args[0])
+				if err != nil {
+					return err
+				}
+				defer func() { _ = file.Close() }()
+				in = file
+			}
+			out := bufio.NewWriter(cmd.OutOrStdout())
+			t, encoder, rows := newTable(out), json.NewEncoder(out), 0
+			for m, err := range capture.Read(in) {
+				if d := decode(m.PDU); err == nil && wantsJSON(cmd) {
+					err = encoder.Encode(line{m.Frame, m.Time, m.Src, m.Dst, m.Stream, d})
+				} else if err == nil {
+					if rows++; rows == 1 {
+						t.row("FRAME", "FROM", "TO", "MESSAGE", "RAN ID", "AMF ID", "NOTES")
+					}
+					t.row(m.Frame, m.Src, m.Dst, d.Message, optional(d.RANID), d.someIDs(), d.notes())
+				}
+				if err != nil {
+					return errors.Join(t.Flush(), out.Flush(), fmt.Errorf("%s: %w", args[0], err))
+				}
+			}
+			if rows == 0 && !wantsJSON(cmd) {
+				t.row("no NGAP messages")
+			}
+			return errors.Join(t.Flush(), out.Flush())
+		},
+	})
+}

@@ -1,0 +1,125 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v3"
+
+	"ngaplb/ctrl"
+	"ngaplb/ctrl/config"
+	"ngaplb/ctrl/doctor"
+)
+
+// source is where a command gets its configuration: a file, or flags that stand for the keys.
+type source struct {
+	file     string
+	listen   []string
+	amfs     []string
+	stateDir string
+}
+
+func withSource(cmd *cobra.Command, run func(*cobra.Command, *source) error) *cobra.Command {
+	s := &source{}
+	cmd.Flags().StringVarP(&s.file, "config", "c", "", "the configuration `file` (default "+config.DefaultPath+")")
+	cmd.Flags().StringSliceVar(&s.listen, "listen", nil, "instead of a file: an `address` that gNBs connect to")
+	cmd.Flags().StringArrayVar(&s.amfs, "amf", nil, "instead of a file: an AMF's `address` or DNS name; repeat it for each")
+	cmd.Flags().StringVar(&s.stateDir, "state-dir", "", "instead of a file: the state `directory` (default "+config.Default().StateDir+")")
+	for _, flag := range []string{"listen", "amf", "state-dir"} {
+		cmd.MarkFlagsMutuallyExclusive("config", flag)
+	}
+	cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return run(cmd, s) }
+	return cmd
+}
+
+func (s *source) isFlags() bool { return s.listen != nil || s.amfs != nil || s.stateDir != "" }
+
+func (s *source) path() string { return cmp.Or(s.file, config.DefaultPath) }
+
+func (s *source) load() (*config.Config, error) {
+	if !s.isFlags() {
+		return config.Load(s.path())
+	}
+	if s.listen == nil || s.amfs == nil {
+		return nil, errors.New("without a file, give --listen ADDRESS and at least one --amf ADDRESS")
+	}
+	return config.FromFlags(s.listen, s.amfs, s.stateDir)
+}
+
+func runCommand() *cobra.Command {
+	return withSource(&cobra.Command{
+		Use: "run", Short: "Run the load balancer",
+		Long: "Run the load balancer. SIGHUP reloads the configuration. SIGINT ends every association and removes the datapath.\n" +
+			"SIGTERM leaves it relaying, and the next `ngaplb run` adopts it without a peer noticing.",
+		Example: "  ngaplb run --config /etc/ngaplb/config.yaml\n  ngaplb run --listen 10.0.1.1 --amf 10.0.2.11 --amf 10.0.2.12",
+	}, func(cmd *cobra.Command, s *source) error {
+		signals := make(chan os.Signal, 4)
+		signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not end the daemon
+		defer signal.Stop(signals)
+		return ctrl.Run(ctrl.Options{Load: s.load, Files: []string{s.path()}, Version: version, Log: cmd.ErrOrStderr(), Signals: signals})
+	})
+}
+
+func checkCommand() *cobra.Command {
+	return withOutput(withSource(&cobra.Command{
+		Use: "check", Short: "Print the effective configuration, or its faults", Example: "  ngaplb check --config /etc/ngaplb/config.yaml",
+	}, func(cmd *cobra.Command, s *source) error {
+		cfg, err := s.load()
+		if err != nil {
+			return err
+		}
+		if !wantsJSON(cmd) {
+			_, err = cmd.OutOrStdout().Write(cfg.YAML())
+			return err
+		}
+		var keys map[string]any
+		return errors.Join(yaml.Unmarshal(cfg.YAML(), &keys), json.NewEncoder(cmd.OutOrStdout()).Encode(keys))
+	}))
+}
+
+func cleanupCommand() *cobra.Command {
+	return withSource(&cobra.Command{
+		Use: "cleanup", Short: "Remove the datapath and the state that a stopped daemon left",
+		Example: "  ngaplb cleanup --config /etc/ngaplb/config.yaml\n  ngaplb cleanup --state-dir /run/ngaplb",
+	}, func(_ *cobra.Command, s *source) error {
+		if _, err := os.Stat(s.path()); s.isFlags() || s.file == "" && err != nil { // only the state directory matters
+			s.listen, s.amfs = []string{"127.0.0.1"}, []string{"127.0.0.2"}
+		}
+		cfg, err := s.load()
+		if err != nil {
+			return err
+		}
+		return ctrl.Cleanup(cfg)
+	})
+}
+
+func doctorCommand() *cobra.Command {
+	return withOutput(withSource(&cobra.Command{
+		Use: "doctor", Short: "Check the host and the AMFs, and name the fix for what is wrong",
+		Example: "  sudo ngaplb doctor\n  sudo ngaplb doctor --listen 10.0.1.1 --amf 10.0.2.11",
+	}, func(cmd *cobra.Command, s *source) error {
+		cfg, err := s.load()
+		if err != nil {
+			return err
+		}
+		findings := doctor.Examine(cfg)
+		err = show(cmd, findings, func(t *table, findings []doctor.Finding) {
+			for _, f := range findings {
+				if t.row(f.Result, f.Check, f.Detail); f.Fix != "" {
+					t.row(" ", " ", "fix: "+f.Fix)
+				}
+			}
+		})
+		if slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Result == doctor.Failed }) {
+			return errors.New("some checks failed")
+		}
+		return err
+	}))
+}

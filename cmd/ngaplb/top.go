@@ -1,0 +1,169 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"ngaplb/ctrl/api"
+)
+
+// reading is the daemon at one moment.
+type reading struct {
+	At     time.Time  `json:"time"`
+	Status api.Status `json:"status"`
+	AMFs   []api.AMF  `json:"amfs"`
+}
+
+func read(c *api.Client) (r reading, err error) {
+	if r.Status, err = c.Status(); err == nil {
+		r.AMFs, err = c.AMFs()
+	}
+	r.At = time.Now()
+	return r, err
+}
+
+const (
+	enterScreen = "\x1b[?1049h\x1b[?25l"
+	leaveScreen = "\x1b[?25h\x1b[?1049l"
+)
+
+func topCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "top", Short: "Watch rates, each AMF's load and the XDP share", Args: cobra.NoArgs, Example: "  ngaplb ctl top",
+		Long: "Watch rates, each AMF's load and the XDP share; q ends it. Without a terminal it prints one screen, and with -o json a line for each interval.",
+	}
+	interval := cmd.Flags().Duration("interval", time.Second, "the time between readings")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		ctx, stop := interruptible(cmd)
+		defer stop()
+		c, out := client(cmd), cmd.OutOrStdout()
+		before, err := read(c)
+		if err != nil {
+			return err
+		}
+		screen, _ := out.(*os.File)
+		live := !wantsJSON(cmd) && screen != nil && term.IsTerminal(int(screen.Fd()))
+		if live {
+			defer takeTerminal(screen, cmd.InOrStdin(), stop)()
+		}
+
+		for wait := min(*interval, 250*time.Millisecond); ; wait = max(*interval, 50*time.Millisecond) {
+			select {
+			case <-ctx.Done():
+				return nil
+			case <-time.After(wait):
+			}
+			now, err := read(c)
+			switch {
+			case live && err != nil: // a restart passes
+				paint(screen, []string{err.Error()})
+				continue
+			case live:
+				paint(screen, topLines(before, now))
+			case err != nil:
+				return err
+			case wantsJSON(cmd):
+				err = json.NewEncoder(out).Encode(now)
+			default:
+				_, err = fmt.Fprintln(out, strings.Join(topLines(before, now), "\n"))
+				return err
+			}
+			if before = now; err != nil {
+				return err
+			}
+		}
+	}
+	return cmd
+}
+
+// takeTerminal switches to the other screen, calls quit on q or Ctrl-C, and returns its undoing.
+func takeTerminal(screen *os.File, keys io.Reader, quit func()) (restore func()) {
+	saved, err := term.MakeRaw(int(screen.Fd()))
+	_, _ = screen.WriteString(enterScreen)
+	go func() {
+		for key := make([]byte, 1); ; {
+			if _, err := keys.Read(key); errors.Is(err, io.EOF) {
+				return
+			} else if err != nil || key[0] == 'q' || key[0] == 3 {
+				quit()
+				return
+			}
+		}
+	}()
+	return func() {
+		if _, _ = screen.WriteString(leaveScreen); err == nil {
+			_ = term.Restore(int(screen.Fd()), saved)
+		}
+	}
+}
+
+// paint draws lines, cut to the screen.
+func paint(screen *os.File, lines []string) {
+	width, height, err := term.GetSize(int(screen.Fd()))
+	if err != nil || width == 0 || height == 0 {
+		width, height = 80, 24
+	}
+	if len(lines) > height {
+		lines = append(lines[:height-1], fmt.Sprintf("(%d more lines)", len(lines)-height+1))
+	}
+	for i, line := range lines {
+		runes := []rune(line)
+		lines[i] = string(runes[:min(len(runes), width-1)])
+	}
+	_, _ = screen.WriteString("\x1b[H" + strings.Join(lines, "\x1b[K\r\n") + "\x1b[J")
+}
+
+func topLines(before, now reading) []string {
+	if now.Status.PID != before.Status.PID { // some counts began again
+		before = now
+	}
+	elapsed := max(now.At.Sub(before.At).Seconds(), 1e-3)
+	rate := func(n uint64) string { return fmt.Sprintf("%.0f", float64(n)/elapsed) }
+	sum := func(now, before api.Counts) (n uint64) {
+		for reason := range now {
+			n += now[reason] - before[reason]
+		}
+		return n
+	}
+	s, b := now.Status, before.Status
+	m := s.Messages.Since(b.Messages)
+
+	var text bytes.Buffer
+	t := newTable(&text)
+	t.row(fmt.Sprintf("ngaplb  health %s  %d/%d AMFs up  %d gNBs  %d UEs  %s", s.Health, s.AMFsUp, s.AMFs, s.GNBs, s.UEs, now.At.Format(time.TimeOnly)))
+	t.row()
+	t.row("MESSAGES/S", "IN XDP", "NEW UES/S", "PUNTS/S", "DROPS/S", "RESENT/S")
+	share := ""
+	if m.XDP+m.Userspace > 0 {
+		share = percent(m.XDPShare())
+	}
+	t.row(rate(m.Received), share, rate(sum(s.Steering, b.Steering)), rate(sum(s.Punts, b.Punts)), rate(m.Dropped+sum(s.Drops, b.Drops)), rate(s.Retransmissions-b.Retransmissions))
+	t.row()
+	t.row("AMF", "STATE", "WEIGHT", "UES", "SHARE", "NEW/S", "MSG/S", "ANSWER")
+	for _, a := range now.AMFs {
+		was := a
+		if i := slices.IndexFunc(before.AMFs, func(b api.AMF) bool { return b.Name == a.Name && b.Uplink <= a.Uplink }); i >= 0 {
+			was = before.AMFs[i]
+		}
+		const width = 12
+		filled := min((width*a.UEs+s.UEs/2)/max(s.UEs, 1), width)
+		t.row(a.Name, condition(a), a.Weight, a.UEs, strings.Repeat("#", filled)+strings.Repeat(".", width-filled),
+			rate(a.Steered-was.Steered), rate(a.Uplink+a.Downlink-was.Uplink-was.Downlink), meanFirstAnswer(a.FirstAnswer, was.FirstAnswer))
+	}
+	t.row()
+	for _, w := range s.Warnings {
+		t.row("! " + w.Problem)
+	}
+	_ = t.Flush() // to memory
+	return strings.Split(strings.TrimRight(text.String(), "\n"), "\n")
+}

@@ -1,0 +1,189 @@
+package ctrl
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ngaplb/bpf"
+	"ngaplb/ctrl/host"
+	"ngaplb/ctrl/ip"
+)
+
+// The loop ticks slowly while there is little traffic, and the kernel then sends each SACK at
+// once. Under load it ticks fast and promises so in Control.AcksUntil, and SACKs wait for DATA to
+// ride on. A daemon that stops or dies breaks no promise for long, so no message ever wakes it.
+const (
+	slowTick    = 20 * time.Millisecond
+	fastTick    = time.Millisecond
+	promise     = 10 * time.Millisecond
+	busyPackets = 10 // in a slow tick
+	batch       = 64 // punts between flushes
+	// shutdownTime is how long peers get to finish a shutdown.
+	shutdownTime = time.Second
+)
+
+// ending is how the loop ends.
+type ending int
+
+const (
+	running ending = iota
+	leaveDatapath
+	leaveNothing
+)
+
+type loop struct {
+	punts  *bpf.Ring
+	reader ip.Reader
+
+	calls  chan func()
+	ended  chan struct{}
+	wakeMu sync.Mutex
+	wakeFD int // an eventfd
+
+	ending  ending
+	endAt   bpf.Instant
+	tickAt  bpf.Instant
+	gaugeAt bpf.Instant
+	packets uint64 // at gaugeAt
+	loaded  bool
+
+	badIP, notPresent uint64
+}
+
+func (d *daemon) openLoop() (err error) {
+	d.calls, d.ended = make(chan func(), 16), make(chan struct{})
+	if d.wakeFD, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err == nil {
+		d.punts, err = d.datapath.Punts()
+	}
+	return err
+}
+
+func (d *daemon) closeLoop() {
+	close(d.ended)
+	d.wakeMu.Lock()
+	defer d.wakeMu.Unlock()
+	_ = unix.Close(d.wakeFD)
+	d.wakeFD = -1
+	d.punts.Close()
+}
+
+var errStopping = errors.New("the daemon is stopping")
+
+// do runs f on the loop's goroutine, and waits for it.
+func (d *daemon) do(f func()) error {
+	done := make(chan struct{})
+	select {
+	case d.calls <- func() { f(); close(done) }:
+	case <-d.ended:
+		return errStopping
+	}
+	d.wakeMu.Lock()
+	_, _ = unix.Write(d.wakeFD, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // the next tick would find it too
+	d.wakeMu.Unlock()
+	select {
+	case <-done:
+		return nil
+	case <-d.ended:
+		return errStopping
+	}
+}
+
+func (d *daemon) stop(how ending) {
+	if d.ending != running {
+		d.endAt = 0 // a second signal does not wait
+		return
+	}
+	if d.ending = how; how == leaveNothing {
+		d.log.Info("shutting down")
+		d.relay.ShutDown()
+		d.endAt = host.Now().Add(shutdownTime)
+	} else {
+		d.log.Info("stopping; the datapath goes on for a successor")
+	}
+}
+
+func (d *daemon) run() ending {
+	polled := [...]unix.PollFd{{Fd: int32(d.punts.FD), Events: unix.POLLIN}, {Fd: int32(d.wakeFD), Events: unix.POLLIN}}
+	var drained [8]byte
+	for d.ending == running || host.Now() < d.endAt && d.relay.SCTP.Stats().Associations > 0 {
+		if wait := d.tickAt.Sub(host.Now()); wait > 0 && d.punts.Empty() && len(d.calls) == 0 {
+			timeout := unix.NsecToTimespec(int64(wait))
+			if _, err := unix.Ppoll(polled[:], &timeout, nil); err == nil && polled[1].Revents != 0 {
+				_, _ = unix.Read(d.wakeFD, drained[:])
+			}
+		}
+		for record := range d.punts.Records(batch) {
+			d.takePunt(bpf.SplitPunt(record))
+		}
+		if len(d.calls) > 0 {
+			(<-d.calls)()
+		}
+		if now := host.Now(); now >= d.tickAt {
+			d.tick(now)
+		}
+		d.flush()
+	}
+
+	d.memory.Control.AcksUntil = 0
+	if d.ending == leaveNothing {
+		d.relay.DropAll("ngaplb is shutting down")
+	}
+	d.relay.SCTP.Kick()
+	d.flush()
+	return d.ending
+}
+
+func (d *daemon) flush() {
+	d.relay.Flush()
+	if d.relay.PoolChanged() { // the answers to what is queued must find the datapath ready
+		d.hostChanged()
+	}
+	d.host.Flush()
+}
+
+func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
+	if header.Reason == bpf.PuntTick {
+		d.relay.SCTP.Kick()
+		return
+	}
+	if share := &d.memory.Control.PuntedBytes[header.Share]; atomic.AddInt32(share, -int32(header.Len)) < -2*maxPacket {
+		atomic.StoreInt32(share, 0) // these were in the ring when the count began
+	}
+	d.memory.Counters.Packets++
+	switch datagram, outcome := d.reader.Read(packet, host.Now()); {
+	case outcome == ip.Dropped:
+		d.badIP++
+	case outcome == ip.TooBig:
+		d.relay.SCTP.PacketTooBig(datagram.Dst, datagram.SCTP, datagram.MTU)
+	case outcome == ip.Pending:
+	case slices.Contains(d.absent, datagram.Dst):
+		d.notPresent++ // a standby must not answer for the active node
+	default:
+		d.relay.SCTP.Input(datagram.Src, datagram.Dst, datagram.SCTP, header.Offloaded)
+	}
+}
+
+const maxPacket = 1 << 16
+
+func (d *daemon) tick(now bpf.Instant) {
+	if now >= d.gaugeAt {
+		var packets uint64
+		for i := range d.memory.CPUs {
+			packets += d.memory.CPUs[i].Counters.Packets
+		}
+		d.loaded, d.packets, d.gaugeAt = packets-d.packets >= busyPackets, packets, now.Add(slowTick)
+		d.checkStandby(now)
+	}
+	if d.loaded {
+		d.memory.Control.AcksUntil = now.Add(promise)
+	}
+	d.tickAt = now.Add(slowTick)
+	if busy := d.relay.Tick(); busy || now < d.memory.Control.AcksUntil.Add(2*fastTick) {
+		d.tickAt = now.Add(fastTick)
+	}
+}

@@ -1,0 +1,193 @@
+package relay
+
+import (
+	"net/netip"
+	"time"
+
+	"ngaplb/bpf"
+	"ngaplb/routing"
+	"ngaplb/sctp"
+)
+
+// amf is a member of the pool: its entry in the registry, and how it is faring.
+type amf struct {
+	*routing.AMF
+	accepted, refused, overloadedLinks int // counts of gNBs
+
+	queue     []*gnb // in line for a link
+	settingUp map[*gnb]struct{}
+	scanAt    bpf.Instant
+	lastPort  uint16
+
+	// While it has no link: how often in a row it failed, and when it is tried again.
+	failures    uint8
+	failedAt    bpf.Instant
+	retryAt     bpf.Instant
+	barredUntil bpf.Instant // after an ejection, not even a new gNB brings that forward
+	probeAt     bpf.Instant
+	probing     bool
+	answers     bool // its latest probe
+	lastError   string
+	lastRefusal string
+
+	health       health
+	lastResponse []byte
+	eviction     allowance
+	evictCursor  int
+}
+
+// health is what is known of an AMF that is up.
+type health struct {
+	heardAt    bpf.Instant
+	soundedAt  bpf.Instant
+	unanswered int
+	sounded    [16]sctp.ID // the associations of the latest heartbeats
+	cursor     int
+
+	downlink, initials uint64 // its counters when it last sent a message
+	mutedAt            bpf.Instant
+	ejections          uint8
+}
+
+const (
+	quickestRetry = 200 * time.Millisecond
+	slowestRetry  = 2 * time.Second
+	// muteAfter is how many Initial UE Messages must go unanswered. An AMF may ignore a bad one.
+	muteAfter = 3
+)
+
+func (a *amf) isDown() bool { return a.accepted == 0 && a.failures > 0 }
+
+func (r *Relay) amfFailed(a *amf, why string) {
+	if a.failures == 0 {
+		r.Log.Warn("AMF is down", "amf", a.Name, "reason", why)
+	}
+	a.failedAt, a.lastError, a.answers = r.Clock(), why, false
+	a.retryAt = max(a.failedAt.Add(backoff(quickestRetry, slowestRetry, a.failures)), a.barredUntil)
+	a.failures = min(a.failures+1, 16)
+}
+
+// tend is an AMF's share of the chores.
+func (r *Relay) tend(a *amf, now bpf.Instant) {
+	if a.Admin == routing.Leaving && r.Memory.Control.AMFUEs[a.Index] == 0 {
+		r.removeAMF(a)
+		return
+	}
+	if a.Admin == routing.Evicting {
+		r.evict(a, now)
+	}
+	if a.accepted > 0 {
+		r.checkHealth(a, now)
+	}
+	for g := range a.settingUp {
+		if l := g.link(a); l.askedAt != 0 && now.Sub(l.askedAt) > replayTime {
+			r.linkFailed(g, a, "no answer to NG Setup")
+		}
+	}
+	if a.accepted < r.gnbCount() && len(a.queue) == 0 && now >= a.scanAt {
+		a.scanAt = now.Add(100 * time.Millisecond)
+		for _, g := range r.gnbs {
+			r.wantLink(g, a, now)
+		}
+	}
+	r.dialSome(a)
+	if a.accepted+a.refused+len(a.settingUp)+len(a.queue) == 0 && !a.probing && now >= a.retryAt && now >= a.probeAt {
+		r.probe(a)
+	}
+}
+
+// probe keeps an AMF's state known while there is no gNB to present to it.
+func (r *Relay) probe(a *amf) {
+	done := func(failure string) {
+		a.probing, a.probeAt = false, r.Clock().Add(backoff(slowestRetry, slowestRetry, 0))
+		switch {
+		case a.accepted+len(a.settingUp) > 0:
+		case failure != "":
+			r.amfFailed(a, failure)
+			a.retryAt = a.barredUntil // a gNB that comes need not wait
+		default:
+			a.answers, a.failures = true, 0
+		}
+	}
+	// The addresses take turns while there is no answer.
+	peer := netip.AddrPortFrom(a.Addresses[int(a.failures)%len(a.Addresses)], a.Port)
+	a.probing = true
+	if err := r.SCTP.Probe(r.freshPort(a), peer, func(failure sctp.Reason) { done(string(failure)) }); err != nil {
+		done(err.Error())
+	}
+}
+
+// checkHealth finds an AMF that is silent, or that acknowledges but does not answer. The cost
+// is the same for any number of gNBs: any message counts, and heartbeats go one at a time.
+func (r *Relay) checkHealth(a *amf, now bpf.Instant) {
+	h, counters := &a.health, r.countersOf(a.Index)
+	heardAt := h.heardAt
+	if counters.Messages[bpf.SideBack] != h.downlink {
+		if h.downlink != 0 && counters.Initials != h.initials {
+			h.ejections = 0
+		}
+		h.downlink, h.initials, h.mutedAt, heardAt = counters.Messages[bpf.SideBack], counters.Initials, 0, now
+	} else if h.mutedAt == 0 && counters.Initials > h.initials {
+		h.mutedAt = now
+	}
+	for _, id := range h.sounded {
+		if back := &r.Memory.Associations[id]; back.State == bpf.StateEstablished && back.Side == bpf.SideBack && back.AMF == a.Index {
+			heardAt = max(heardAt, back.HeardAt)
+		}
+	}
+	if heardAt > h.heardAt {
+		h.heardAt, h.unanswered = heardAt, 0
+	}
+
+	// Heartbeats are counted as well as time, so that a stall of this process blames no AMF.
+	limit, timeout := r.config.Timers.FailureDetection, r.config.Timers.AnswerTimeout
+	switch silence := now.Sub(h.heardAt); {
+	case silence > limit*9/10 && h.unanswered >= 8:
+		r.eject(a, "it fell silent")
+	case timeout > 0 && h.mutedAt != 0 && now.Sub(h.mutedAt) > timeout && counters.Initials-h.initials >= muteAfter && r.hasBetter(a):
+		a.barredUntil = now.Add(backoff(time.Second, time.Minute, h.ejections))
+		h.ejections = min(h.ejections+1, 16)
+		r.eject(a, "it acknowledges SCTP but answers no NGAP")
+	case silence > limit/4 && now.Sub(h.soundedAt) >= limit/20:
+		h.soundedAt = now
+		h.unanswered++
+		r.sound(a)
+	}
+}
+
+// hasBetter tells whether another AMF is answering. If none is, the fault is behind them all, and
+// ejecting one would only cost its UEs their connections.
+func (r *Relay) hasBetter(mute *amf) bool {
+	for _, a := range r.amfs {
+		if a != nil && a != mute && a.accepted > 0 && (a.health.mutedAt == 0 || r.Clock().Sub(a.health.mutedAt) < r.config.Timers.AnswerTimeout/2) {
+			return true
+		}
+	}
+	return false
+}
+
+// sound sends a heartbeat on the AMF's next association in turn.
+func (r *Relay) sound(a *amf) {
+	h := &a.health
+	for tries := len(r.gnbs); tries > 0 && a.accepted > 0; tries-- {
+		h.cursor = (h.cursor + 1) % len(r.gnbs)
+		if g := r.gnbs[h.cursor]; g != nil && g.Accepted.Has(a.Index) {
+			copy(h.sounded[1:], h.sounded[:])
+			h.sounded[0] = g.Links[a.Index].Back
+			r.SCTP.Heartbeat(h.sounded[0])
+			return
+		}
+	}
+}
+
+// eject aborts all of an AMF's associations.
+func (r *Relay) eject(a *amf, why string) {
+	for _, g := range r.gnbs {
+		if g != nil && g.Front != 0 && g.Links[a.Index].Back != 0 {
+			r.noteFailure(g, a, why)
+			g.link(a).failures = 0
+			r.reviewSetup(g)
+			r.commit()
+		}
+	}
+}

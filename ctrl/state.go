@@ -1,0 +1,116 @@
+package ctrl
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ngaplb/bpf"
+	"ngaplb/ctrl/config"
+	"ngaplb/ctrl/host"
+	"ngaplb/ctrl/relay"
+)
+
+// poolVersion numbers the format of pool.json.
+const poolVersion = 1
+
+type poolFile struct {
+	Version int `json:"version"`
+	relay.Pool
+}
+
+// stateDir is the state directory, while this process holds its lock.
+type stateDir struct {
+	path  string
+	lock  *os.File
+	saved []byte
+}
+
+func lockState(path string) (*stateDir, error) {
+	if err := os.MkdirAll(path, 0o755); err != nil {
+		return nil, fmt.Errorf("state_dir: %w", err)
+	}
+	lock, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("state_dir: %w", err)
+	}
+	// A predecessor that was killed a moment ago holds the lock until the kernel has torn it down.
+	for deadline := time.Now().Add(time.Second); unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB) != nil; time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			_ = lock.Close()
+			return nil, fmt.Errorf("another ngaplb is already running on %s: stop it first, or set another state_dir", path)
+		}
+	}
+	return &stateDir{path: path, lock: lock}, nil
+}
+
+func (s *stateDir) unlock() { _ = s.lock.Close() }
+
+func (s *stateDir) poolPath() string { return filepath.Join(s.path, "pool.json") }
+
+func (s *stateDir) loadPool() (relay.Pool, error) {
+	var file poolFile
+	data, err := os.ReadFile(s.poolPath())
+	if errors.Is(err, fs.ErrNotExist) {
+		return file.Pool, nil
+	}
+	if err == nil {
+		err = json.Unmarshal(data, &file)
+	}
+	if err == nil && file.Version != poolVersion {
+		err = fmt.Errorf("it has version %d, and this build knows %d", file.Version, poolVersion)
+	}
+	if err == nil {
+		err = file.Check()
+	}
+	if err != nil {
+		return file.Pool, fmt.Errorf("cannot adopt %s: %w; %s", s.poolPath(), err, bpf.WayOut)
+	}
+	return file.Pool, nil
+}
+
+func (s *stateDir) savePool(pool relay.Pool) error {
+	data, err := json.Marshal(poolFile{poolVersion, pool})
+	if err != nil || bytes.Equal(data, s.saved) {
+		return err
+	}
+	// No fsync: the pins that it goes with do not outlive the kernel either.
+	if err := os.WriteFile(s.poolPath()+".new", data, 0o600); err != nil {
+		return err
+	}
+	if err = os.Rename(s.poolPath()+".new", s.poolPath()); err == nil {
+		s.saved = data
+	}
+	return err
+}
+
+// clear detaches the datapath and removes all state.
+func (s *stateDir) clear() error {
+	return errors.Join(bpf.Remove(s.path), os.RemoveAll(s.poolPath()), os.RemoveAll(s.poolPath()+".new"))
+}
+
+// Cleanup removes whatever a daemon with this configuration has left.
+func Cleanup(cfg *config.Config) error {
+	if _, err := os.Stat(cfg.StateDir); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err := host.CheckPrivileges(); err != nil {
+		return err
+	}
+	state, err := lockState(cfg.StateDir)
+	if err != nil {
+		return err
+	}
+	defer state.unlock()
+	if info, err := os.Lstat(cfg.ControlSocket); err == nil && info.Mode().Type() == fs.ModeSocket {
+		_ = os.Remove(cfg.ControlSocket) // the next daemon would replace it anyway
+	}
+	return state.clear()
+}

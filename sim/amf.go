@@ -1,0 +1,188 @@
+package sim
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"ngaplb/ngap"
+	"ngaplb/ngap/node"
+)
+
+// AMF is a simulated AMF. It numbers its UEs from 1, as real ones do.
+type AMF struct {
+	Profile node.Profile
+	// Refusal, if set, is the cause with which it fails NG Setup.
+	Refusal *ngap.Cause
+	// Mute has it answer nothing, and Passive nothing but NG Setup. Both keep every message in Inbox.
+	Mute, Passive bool
+	// KeepsID has it use one ID for both legs of a handover. RefusePathSwitch fails each.
+	KeepsID, RefusePathSwitch bool
+	// Sharing, if set, is the AMF whose UE contexts this one has too.
+	Sharing *AMF
+	Links   []*Link
+	Inbox   Inbox
+	NextID  ngap.AMFUEID
+	// Arrivals counts its Initial UE Messages.
+	Arrivals int
+
+	world    *World
+	contexts map[ngap.AMFUEID]*ueContext
+}
+
+// Link is an AMF's association with one gNB.
+type Link struct {
+	Conn
+	// Setup is the NG Setup Request, and Node who that says it is.
+	Setup []byte
+	Node  node.RANNode
+
+	amf     *AMF
+	streams int
+}
+
+// ueContext is a UE's connection at an AMF.
+type ueContext struct {
+	ue   *UE
+	link *Link
+	id   ngap.AMFUEID
+	ran  ngap.RANID
+	ids  []ngap.IE
+	// other is the handover's other leg. With one ID for both, only the source is in the table.
+	other *ueContext
+}
+
+// NewAMF makes an AMF with one GUAMI.
+func (w *World) NewAMF(name string, set ngap.SetID, pointer ngap.Pointer, capacity uint8) *AMF {
+	return &AMF{world: w, NextID: 1, contexts: make(map[ngap.AMFUEID]*ueContext), Profile: node.Profile{
+		Name: name, Capacity: capacity,
+		GUAMIs: []node.ServedGUAMI{{GUAMI: ngap.GUAMI{PLMN: HomePLMN, Region: 2, Set: set, Pointer: pointer}}},
+		PLMNs:  []node.ServedPLMN{{PLMN: HomePLMN, Slices: []ngap.Slice{DefaultSlice}}},
+	}}
+}
+
+// Serve has the AMF accept associations.
+func (a *AMF) Serve(stack Stack) { stack.Listen(func() Receiver { return &Link{amf: a} }) }
+
+// UEs is the number of its UE contexts.
+func (a *AMF) UEs() int { return len(a.table()) }
+
+// Crash makes it forget everything, as a process that dies does.
+func (a *AMF) Crash() {
+	for _, l := range slices.Clone(a.Links) {
+		l.Down()
+	}
+	a.NextID = 1
+}
+
+// Broadcast sends a node message to every gNB.
+func (a *AMF) Broadcast(pdu []byte) {
+	for _, l := range a.Links {
+		l.Send(0, pdu)
+	}
+}
+
+// LinkTo is its newest association with a gNB, or nil.
+func (a *AMF) LinkTo(g *GNB) *Link {
+	for _, l := range slices.Backward(a.Links) {
+		if l.Node.Name == g.Name {
+			return l
+		}
+	}
+	return nil
+}
+
+// Reset sends an NG Reset for some UEs of the gNB, or for all if there are none.
+func (l *Link) Reset(ues ...*UE) {
+	var list []ngap.Connection
+	for _, ue := range ues {
+		list = append(list, ngap.Pair(ue.AMFID, ue.RANID))
+	}
+	l.reset(list)
+	l.Send(0, ngap.AppendReset(nil, ngap.CauseUnspecified, list))
+}
+
+func (a *AMF) table() map[ngap.AMFUEID]*ueContext {
+	if a.Sharing != nil {
+		return a.Sharing.contexts
+	}
+	return a.contexts
+}
+
+func (l *Link) reset(list []ngap.Connection) {
+	for _, item := range list {
+		if c := l.amf.table()[item.AMFID]; item.HasAMFID && c != nil && c.link == l {
+			l.amf.forget(c)
+		}
+	}
+	byRANID := slices.DeleteFunc(slices.Clone(list), func(c ngap.Connection) bool { return c.HasAMFID })
+	if list != nil && len(byRANID) == 0 {
+		return
+	}
+	for _, c := range l.amf.table() {
+		if c.link == l && (list == nil || slices.ContainsFunc(byRANID, func(item ngap.Connection) bool { return item.RANID == c.ran })) {
+			l.amf.forget(c)
+		}
+	}
+}
+
+func (a *AMF) forget(c *ueContext) {
+	if a.table()[c.id] == c {
+		delete(a.table(), c.id)
+		c.ue.hold(-1)
+	}
+}
+
+// Up implements Receiver.
+func (l *Link) Up(conn Conn, streams int) {
+	l.Conn, l.streams, l.amf.Links = conn, streams, append(l.amf.Links, l)
+}
+
+// Down implements Receiver.
+func (l *Link) Down() {
+	if l.amf.Links = slices.DeleteFunc(l.amf.Links, func(other *Link) bool { return other == l }); l.amf.Sharing == nil {
+		l.reset(nil)
+	}
+	l.Conn = nil
+}
+
+// Receive implements Receiver.
+func (l *Link) Receive(stream uint16, pdu []byte) {
+	a, w, m := l.amf, l.amf.world, &l.amf.world.message
+	if l.Conn == nil {
+		return
+	}
+	if err := m.Scan(pdu); err != nil {
+		w.Fault(fmt.Errorf("%s got a malformed message: %w", a.Profile.Name, err))
+		return
+	}
+	p, probed := readProbe(m)
+	if !probed || a.Mute || a.Passive {
+		a.Inbox = append(a.Inbox, bytes.Clone(pdu))
+	}
+	switch {
+	case a.Mute:
+	case m.Kind == ngap.NGSetup.Request():
+		l.Setup = bytes.Clone(pdu)
+		if l.Node, _ = node.ReadRANNode(m); a.Refusal != nil {
+			l.Send(0, node.Failure(ngap.NGSetup, *a.Refusal, 0))
+		} else {
+			l.Send(0, a.Profile.SetupResponse())
+		}
+	case a.Passive:
+	case l.Setup == nil || a.Refusal != nil && probed:
+		w.Fault(fmt.Errorf("%s got %v without having accepted the gNB", a.Profile.Name, m.Kind))
+	case probed && stream == 0 && l.streams > 1:
+		w.Fault(fmt.Errorf("%s got %v on stream 0", a.Profile.Name, m.Kind))
+	case probed:
+		l.receiveForUE(stream, pdu, p)
+	case m.Kind == ngap.NGReset.Request():
+		list := m.AppendConnections(nil)
+		l.reset(list)
+		l.Send(0, ngap.AppendResetAcknowledge(nil, list))
+	case m.Kind == ngap.RANConfigurationUpdate.Request():
+		l.Send(0, ngap.Build(nil, ngap.RANConfigurationUpdate.Success(), ngap.Reject))
+	case m.Kind == ngap.UEContextRelease.Success():
+		l.reset([]ngap.Connection{m.Connection()})
+	}
+}

@@ -1,0 +1,246 @@
+// Package demo shows the real daemon and datapath at work between simulated peers.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"ngaplb/ctrl/api"
+	"ngaplb/ngap"
+	"ngaplb/sim"
+	"ngaplb/sim/lab"
+	"ngaplb/sim/stack"
+)
+
+const (
+	gnbCount  = 4
+	uesPerGNB = 100
+	patience  = time.Minute
+)
+
+type demo struct {
+	sim.World
+	ctx    context.Context
+	lab    lab.Lab
+	line   lab.Line
+	daemon *lab.Daemon
+	gnbs   []*sim.GNB
+	amfs   []*sim.AMF
+	stacks []*stack.Live // the AMFs'
+	ues    []*sim.UE
+}
+
+// Run shows each step, and fails at the first that does not happen as it says.
+func Run(ctx context.Context, binary string, out io.Writer) error {
+	d := &demo{ctx: ctx}
+	defer d.lab.Close()
+	for _, step := range []struct {
+		title string
+		run   func() (string, error)
+	}{
+		{"Set up", func() (string, error) { return d.setUp(binary) }},
+		{"Spread", d.spread}, {"Return", d.comeBack}, {"Reroute", d.reroute}, {"Path switch", d.pathSwitch},
+		{"Drain", d.drain}, {"Failure", d.fail}, {"Recovery", d.recover},
+	} {
+		result, err := step.run()
+		if ctx.Err() != nil {
+			return errors.New("interrupted")
+		} else if err != nil {
+			return fmt.Errorf("%s: %w", step.title, err)
+		}
+		if _, err := fmt.Fprintf(out, "%-12s %s\n", step.title, result); err != nil {
+			return err
+		}
+	}
+	return d.summarise(out)
+}
+
+func (d *demo) wait(done func() bool) error { return d.Wait(d.ctx, patience, done) }
+
+func (d *demo) startAMF(i int) (err error) {
+	if d.stacks[i], err = stack.Open(&d.World, d.line.Core, lab.AMFAddr(i), 4*gnbCount); err == nil {
+		d.lab.Defer(d.stacks[i].Close)
+		d.Do(func() { d.amfs[i].Serve(d.stacks[i]) })
+	}
+	return err
+}
+
+func (d *demo) setUp(binary string) (string, error) {
+	d.amfs = []*sim.AMF{d.NewAMF("amf0", 1, 0, 100), d.NewAMF("amf1", 1, 1, 50), d.NewAMF("amf2", 2, 0, 50)}
+	d.line, d.stacks = d.lab.Line(len(d.amfs)), make([]*stack.Live, len(d.amfs))
+	if d.daemon = d.line.Balancer.Daemon(binary); d.lab.Err != nil {
+		return "", d.lab.Err
+	}
+	ran, err := stack.Open(&d.World, d.line.RAN, lab.RANAddr, gnbCount)
+	if err != nil {
+		return "", err
+	}
+	d.lab.Defer(ran.Close)
+	if err := errors.Join(d.startAMF(0), d.startAMF(1), d.startAMF(2), d.daemon.Configure(lab.Config(len(d.amfs))), d.daemon.Start(d.ctx)); err != nil {
+		return "", err
+	}
+	d.Do(func() {
+		for id := range uint32(gnbCount) {
+			d.gnbs = append(d.gnbs, d.NewGNB(id+1))
+			d.gnbs[id].Connect(ran, lab.Listen)
+		}
+	})
+	err = d.wait(func() bool { return !slices.ContainsFunc(d.gnbs, func(g *sim.GNB) bool { return !g.Ready }) })
+	return fmt.Sprintf("%d gNBs see one AMF at %v; behind it are 3, in 2 sets", gnbCount, lab.Listen), errors.Join(err, d.awaitAMFs())
+}
+
+// awaitAMFs waits until every AMF has every gNB.
+func (d *demo) awaitAMFs() error {
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline) && d.ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+		if amfs, err := d.daemon.AMFs(); err != nil || !slices.ContainsFunc(amfs, func(a api.AMF) bool { return a.GNBs < gnbCount }) {
+			return err
+		}
+	}
+	return errors.New("an AMF did not come up")
+}
+
+// exchange has something done to UEs, and waits for an answer to each.
+func (d *demo) exchange(ues []*sim.UE, act func(*sim.UE)) error {
+	before := make([]int, len(ues))
+	d.Do(func() {
+		for i, ue := range ues {
+			before[i] = ue.Answers
+			act(ue)
+		}
+	})
+	return d.wait(func() bool {
+		for i, ue := range ues {
+			if ue.Answers == before[i] {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+func echo(ue *sim.UE) { ue.Echo(66) }
+
+// register brings UEs through three exchanges each, and counts them by AMF.
+func (d *demo) register(count int, access sim.Access) (ues []*sim.UE, split [3]int, err error) {
+	d.Do(func() {
+		for i := range count {
+			ues = append(ues, d.gnbs[i%gnbCount].Attach(access))
+		}
+	})
+	if err = d.wait(func() bool { return !slices.ContainsFunc(ues, func(ue *sim.UE) bool { return ue.Answers == 0 }) }); err != nil {
+		return nil, split, err
+	}
+	for _, ue := range ues {
+		split[slices.Index(d.amfs, ue.AMF)]++
+	}
+	d.ues = append(d.ues, ues...)
+	return ues, split, errors.Join(d.exchange(ues, echo), d.exchange(ues, echo))
+}
+
+func expect(holds bool, err error, otherwise string) error {
+	if err == nil && !holds {
+		return errors.New(otherwise)
+	}
+	return err
+}
+
+func (d *demo) spread() (string, error) {
+	const count = gnbCount * uesPerGNB
+	_, split, err := d.register(count, sim.Access{})
+	even := max(split[0]-count/2, count/2-split[0], split[1]-split[2], split[2]-split[1]) < count/20
+	return fmt.Sprintf("%d UEs register, %d/%d/%d, by the AMFs' capacities of 100/50/50", count, split[0], split[1], split[2]),
+		expect(even, err, fmt.Sprint("the split is ", split))
+}
+
+// on lists the UEs that an AMF has.
+func (d *demo) on(amf *sim.AMF) (ues []*sim.UE) {
+	d.Do(func() {
+		ues = slices.DeleteFunc(slices.Clone(d.ues), func(ue *sim.UE) bool { return ue.Ended || ue.AMF != amf })
+	})
+	return ues
+}
+
+// goAndReturn sends a UE of an AMF idle, and brings it back with its 5G-GUTI.
+func (d *demo) goAndReturn(amf *sim.AMF) error {
+	ue := d.on(amf)[0]
+	d.Do(ue.Release)
+	if err := d.wait(func() bool { return ue.Ended }); err != nil {
+		return err
+	}
+	back, _, err := d.register(1, ue.Return())
+	return expect(err == nil && back[0].AMF == amf, err, "a returning UE reached another AMF")
+}
+
+func (d *demo) comeBack() (string, error) {
+	return "a UE goes idle, and its 5G-GUTI brings it back to amf1", d.goAndReturn(d.amfs[1])
+}
+
+func (d *demo) reroute() (string, error) {
+	ues, _, err := d.register(1, sim.Access{IEs: []ngap.IE{ngap.SetID(1).IE()}, Answer: sim.RerouteTo(2)})
+	if err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("set 1 reroutes a UE to set 2; it talks to amf2 as front ID %d", ues[0].FrontID), expect(ues[0].AMF == d.amfs[2], nil, "it is not on amf2")
+}
+
+func (d *demo) pathSwitch() (string, error) {
+	ues := d.on(d.amfs[0])[:1]
+	ue := ues[0]
+	from, front := ue.GNB, ue.FrontID
+	to := d.gnbs[(slices.Index(d.gnbs, from)+1)%gnbCount]
+	err := errors.Join(d.exchange(ues, func(ue *sim.UE) { ue.PathSwitch(to) }), d.exchange(ues, echo))
+	return fmt.Sprintf("a UE moves from %s to %s, and keeps amf0 and front ID %d", from.Name, to.Name, front), expect(ue.GNB == to && ue.FrontID == front, err, "it did not move")
+}
+
+func (d *demo) drain() (string, error) {
+	if err := d.daemon.ChangeAMF("amf2", api.Change{Action: api.Drain}); err != nil {
+		return "", err
+	}
+	_, split, err := d.register(90, sim.Access{})
+	err = errors.Join(err, d.goAndReturn(d.amfs[2]), d.exchange(d.on(d.amfs[2]), echo), d.daemon.ChangeAMF("amf2", api.Change{Action: api.Resume}))
+	return fmt.Sprintf("amf2 keeps its UEs and their returns; 90 new ones go %d/%d/%d", split[0], split[1], split[2]), expect(split[2] == 0, err, "it got new UEs")
+}
+
+func (d *demo) fail() (string, error) {
+	victims, others := d.on(d.amfs[1]), append(d.on(d.amfs[0]), d.on(d.amfs[2])...)
+	killed := time.Now()
+	d.stacks[1].Close()
+	d.Do(d.amfs[1].Crash)
+	err := errors.Join(d.exchange(others, echo), d.wait(func() bool { return !slices.ContainsFunc(victims, func(ue *sim.UE) bool { return !ue.Ended }) }))
+	took := time.Since(killed)
+	err = errors.Join(err, d.exchange(others, echo))
+	return fmt.Sprintf("amf1 dies; its %d UEs are released in %.1f s, the other %d talk on", len(victims), took.Seconds(), len(others)), err
+}
+
+func (d *demo) recover() (string, error) {
+	if err := errors.Join(d.startAMF(1), d.awaitAMFs()); err != nil {
+		return "", err
+	}
+	_, split, err := d.register(100, sim.Access{})
+	lost := slices.ContainsFunc(d.gnbs, func(g *sim.GNB) bool { return g.Losses > 0 })
+	return fmt.Sprintf("amf1 restarts and gets %d of 100 new UEs; no gNB reconnected", split[1]), expect(split[1] > 0 && !lost, err, "it got none, or a gNB lost its association")
+}
+
+func (d *demo) summarise(out io.Writer) error {
+	amfs, errAMFs := d.daemon.AMFs()
+	status, err := d.daemon.Status()
+	if err := errors.Join(errAMFs, err); err != nil {
+		return err
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	_, _ = fmt.Fprintln(table, "\nAMF\tGUAMI\tCAPACITY\tUES")
+	for i, a := range amfs {
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%d\t%d\n", a.Name, a.GUAMIs[0], a.Capacity, a.UEs)
+		if has := len(d.on(d.amfs[i])); has != a.UEs {
+			return fmt.Errorf("%s has %d UEs, and ngaplb counts %d", a.Name, has, a.UEs)
+		}
+	}
+	m := status.Messages
+	_, _ = fmt.Fprintf(table, "\n%d messages relayed, %.1f%% of them in XDP\n", m.XDP+m.Userspace, 100*m.XDPShare())
+	return expect(m.XDP > m.Userspace, table.Flush(), "most messages were not relayed in XDP")
+}

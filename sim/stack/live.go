@@ -1,0 +1,129 @@
+package stack
+
+import (
+	"errors"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+	"unsafe"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"ngaplb/bpf"
+	"ngaplb/ctrl/host"
+	"ngaplb/ctrl/ip"
+	"ngaplb/sctp"
+	"ngaplb/sim"
+	"ngaplb/sim/lab"
+)
+
+// Live is a stack on a namespace's IPv4 network.
+type Live struct {
+	*Stack
+	// Unbundled has each message leave in a packet of its own.
+	Unbundled bool
+
+	world  *sim.World
+	sender *host.Sender
+	socket *os.File
+	local  netip.Addr
+	ran    sync.WaitGroup
+}
+
+// Open starts a stack on an address of a namespace.
+func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int) (*Live, error) {
+	l := &Live{world: world, local: addr}
+	err := ns.Do(func() error {
+		// Where the host has SCTP, it would answer ABORT. Its packets find no route by this rule;
+		// those of a raw socket are of no protocol to the router.
+		rule := netlink.NewRule()
+		rule.IPProto, rule.Type, rule.Priority = unix.IPPROTO_SCTP, unix.RTN_BLACKHOLE, 1
+		if err := netlink.RuleAdd(rule); err != nil && !errors.Is(err, unix.EEXIST) {
+			return err
+		}
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
+		if err != nil {
+			return err
+		}
+		l.socket = os.NewFile(uintptr(fd), "sctp")
+		l.sender, err = host.NewSender()
+		return errors.Join(err, unix.Bind(fd, &unix.SockaddrInet4{Addr: addr.As4()}), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
+	})
+	if err != nil {
+		return nil, err
+	}
+	l.Stack = New(host.Now, (*liveWire)(l), associations, addr)
+	l.ran.Go(l.run)
+	return l, nil
+}
+
+// Close stops the stack without a word to its peers, as if its process were killed.
+func (l *Live) Close() {
+	if l.socket.Close() == nil {
+		l.ran.Wait()
+		l.sender.Close()
+	}
+}
+
+const (
+	batch = 64
+	tick  = time.Millisecond
+)
+
+func (l *Live) run() {
+	var buffers [batch][bpf.MaxMTU]byte
+	var vectors [batch]unix.Iovec
+	var headers [batch]host.MMsghdr
+	for i := range headers {
+		vectors[i] = unix.Iovec{Base: &buffers[i][0], Len: bpf.MaxMTU}
+		headers[i].Header.Iov, headers[i].Header.Iovlen = &vectors[i], 1
+	}
+	var reader ip.Reader
+	var got uintptr
+	receive := func(fd uintptr) bool {
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&headers[0])), batch, 0, 0, 0)
+		if errno == 0 {
+			got = n
+		}
+		return errno != unix.EAGAIN
+	}
+
+	raw, err := l.socket.SyscallConn()
+	for tickAt := host.Now(); err == nil || errors.Is(err, os.ErrDeadlineExceeded); {
+		l.world.Lock()
+		now := host.Now()
+		for i := range got {
+			if datagram, outcome := reader.Read(buffers[i][:headers[i].Len], now); outcome == ip.Whole {
+				if l.Input(datagram.Src, datagram.Dst, datagram.SCTP, false); l.Unbundled {
+					l.Flush()
+				}
+			}
+		}
+		if now >= tickAt || err != nil {
+			// A SACK waits for the next tick, as with other stacks it waits for a timer.
+			tickAt, l.Memory.Control.AcksUntil = now.Add(tick), now.Add(time.Second)
+			_ = l.socket.SetReadDeadline(time.Now().Add(tick)) // it fails only once closed
+			l.Tick()
+		}
+		l.Flush()
+		l.sender.Flush()
+		l.world.Unlock()
+		got = 0
+		err = raw.Read(receive)
+	}
+}
+
+// liveWire sends from the stack's one address, and leaves routing to the host.
+type liveWire Live
+
+func (w *liveWire) Send(src, dst netip.Addr, mtu int, packet []byte) {
+	w.sender.Send(src, dst, mtu, packet)
+}
+
+func (w *liveWire) Route(netip.Addr) (sctp.Route, bool) {
+	return sctp.Route{Local: w.local, MTU: bpf.MaxMTU}, true
+}
+func (*liveWire) Release(bpf.HopID) {}
+func (*liveWire) Suspect(bpf.HopID) {}

@@ -1,0 +1,134 @@
+package sim
+
+import (
+	"encoding/binary"
+
+	"ngaplb/ngap"
+)
+
+// UE is one connection of a UE, from its Initial UE Message to its release.
+type UE struct {
+	Serial uint32
+	// Leg is its connection on the gNB that serves it.
+	*Leg
+	// AMF is the one that has it, and AMFID that AMF's ID for it.
+	AMF   *AMF
+	AMFID ngap.AMFUEID
+	// Answers counts the AMF's messages. OnAnswer is called after each but a release.
+	Answers  int
+	OnAnswer func(*UE)
+	// Ended is set once the gNB has let go of it, and Dropped if the UE had not asked for that.
+	Ended, Dropped bool
+	OnEnd          func(*UE)
+
+	world                            *World
+	target                           *Leg // of a Path Switch or handover under way
+	leaving                          bool
+	holders                          int // legs and contexts
+	sentUp, gotUp, sentDown, gotDown uint32
+}
+
+// Access is how a UE begins.
+type Access struct {
+	// NAS is the identity in its NAS message, and IE that in the 5G-S-TMSI IE.
+	NAS, IE ngap.Identity
+	// IEs are added to the Initial UE Message.
+	IEs       []ngap.IE
+	Emergency bool
+	PLMN      ngap.PLMN // zero for the gNB's
+	// Answer is what the AMF is to send first. Zero is a Downlink NAS Transport.
+	Answer Step
+}
+
+// RerouteTo is the answer that has the first AMF send the UE to a set.
+func RerouteTo(set ngap.SetID) Step { return Step{ngap.RerouteNASRequest, uint16(set)} }
+
+// Return is the access of a UE that comes back with the 5G-GUTI that its AMF gave it.
+func (ue *UE) Return() Access {
+	return Access{NAS: ngap.Identity{Form: ngap.GUTI, GUAMI: ue.AMF.Profile.GUAMIs[0].GUAMI, TMSI: ngap.TMSI(ue.Serial)}}
+}
+
+func nasFor(id ngap.Identity) []byte {
+	short := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(nil, uint16(id.Set)<<6|uint16(id.Pointer)), uint32(id.TMSI))
+	switch id.Form {
+	case ngap.GUTI: // an integrity-protected Registration Request
+		return append(append(append([]byte("\x7e\x01\x01\x02\x03\x04\x05\x7e\x00\x41\x02\x00\x0b\xf2"), id.PLMN[:]...), byte(id.Region)), short...)
+	case ngap.STMSI: // a Service Request
+		return append([]byte("\x7e\x01\x01\x02\x03\x04\x05\x7e\x00\x4c\x00\x00\x07\xf4"), short...)
+	}
+	return []byte("\x7e\x00\x41\x79\x00\x0d\x01\x00\xf1\x10\x00\x00\x00\x00\x00\x00\x00\x00\x10") // with a SUCI
+}
+
+func (a Access) ies(plmn ngap.PLMN) []ngap.IE {
+	if a.PLMN != (ngap.PLMN{}) {
+		plmn = a.PLMN
+	}
+	cause := []byte{0x18} // mo-Signalling
+	if a.Emergency {
+		cause[0] = 0
+	}
+	ies := []ngap.IE{
+		{ID: ngap.IENASPDU, Value: ngap.AppendOctetString(nil, nasFor(a.NAS))},
+		{ID: ngap.IEUserLocation, Value: []byte{0x40, plmn[0], plmn[1], plmn[2], 0, 0, 0, 1, 0, plmn[0], plmn[1], plmn[2], 0, 0, 1}},
+		{ID: ngap.IERRCEstablishmentCause, Criticality: ngap.Ignore, Value: cause},
+	}
+	if a.IE.Form != ngap.NoIdentity {
+		ies = append(ies, a.IE.STMSIIE())
+	}
+	return append(ies, a.IEs...)
+}
+
+func (ue *UE) sendOn(leg *Leg, kind ngap.Kind, size int, answer Step, first []ngap.IE, more ...ngap.IE) {
+	pdu := ue.world.build(kind, size, probe{ue.Serial, ue.sentUp, answer}, first, more...)
+	ue.sentUp++
+	leg.GNB.conn.Send(streamOf(uint64(leg.RANID), leg.GNB.streams), pdu)
+}
+
+// Send sends a message of a UE that has had an answer. A zero answer asks for none.
+func (ue *UE) Send(kind ngap.Kind, size int, answer Step, more ...ngap.IE) {
+	ue.sendOn(ue.Leg, kind, size, answer, ue.ids, more...)
+}
+
+// Echo sends a NAS message, and asks for one of the same size.
+func (ue *UE) Echo(size uint16) {
+	ue.Send(ngap.UplinkNASTransport.Request(), int(size), Step{ngap.DownlinkNASTransport, size})
+}
+
+// Release asks the AMF to release the UE.
+func (ue *UE) Release() {
+	ue.leaving = true
+	ue.Send(ngap.UEContextReleaseRequest.Request(), 0, Step{Procedure: ngap.UEContextRelease}, ngap.CauseReleasedByCore.IE())
+}
+
+// PathSwitch moves the UE to another gNB as after an Xn handover. It has an answer either way.
+func (ue *UE) PathSwitch(to *GNB) {
+	ue.target = to.newLeg(ue)
+	ue.target.learn(ue.FrontID)
+	source := ue.FrontID.IE(ngap.Reject)
+	source.ID = ngap.IESourceAMFUEID
+	sessions := ngap.IE{ID: ngap.IESessionsToBeSwitched, Value: []byte("\x00\x00\x05\x0c\x00\x1f\xc0\x00\x02\x9b\xfa\x08\x62\x04\x00\x20")}
+	ue.sendOn(ue.target, ngap.PathSwitch.Request(), 0, Step{Procedure: ngap.PathSwitch}, nil, ue.target.RANID.IE(ngap.Reject), source, sessions)
+}
+
+// Handover moves the UE to a gNB, maybe its own, by N2. It has an answer once the source is
+// released, or the preparation has failed.
+func (ue *UE) Handover(to *GNB) {
+	ue.Send(ngap.HandoverPreparation.Request(), 0, Step{ngap.HandoverResourceAllocation, uint16(to.index)})
+}
+
+// Settled tells whether every message of the UE has arrived.
+func (ue *UE) Settled() bool { return ue.sentUp == ue.gotUp && ue.sentDown == ue.gotDown }
+
+func (ue *UE) answered() {
+	if ue.Answers++; ue.OnAnswer != nil && !ue.Ended {
+		ue.OnAnswer(ue)
+	}
+}
+
+func (ue *UE) hold(n int) {
+	if ue.holders += n; ue.holders == 0 {
+		delete(ue.world.ues, ue.Serial)
+	} else {
+		ue.world.ues[ue.Serial] = ue
+	}
+}
