@@ -128,6 +128,7 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 		if check.misses >= 2 {
 			e.edit(a).Paths[i].State = bpf.PathStateInactive
 		}
+	case a.outstanding(): // T3-rtx is watching this path
 	case !e.countError(a):
 		check.dueAt = e.now
 		e.failOver(e.edit(a))

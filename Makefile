@@ -1,0 +1,71 @@
+# sudo resets PATH, so Go is also looked for where its installer puts it.
+export PATH := $(PATH):/usr/local/go/bin:/usr/sbin:/sbin
+export GO ?= $(shell PATH='$(PATH)' command -v go || echo go)
+VERSION ?= 0.1.0
+TOOLS := .cache/tools
+LINT := .cache/lint/golangci-lint
+C_FLAGS := -O2 -Wall -Werror
+
+# $(call go_build,OUTPUT,VERSION,FLAGS)
+go_build = CGO_ENABLED=0 $(GO) build -buildvcs=false -trimpath -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
+
+.PHONY: build demo test test-tools bench soak fuzz generate lint provision clean
+
+build:
+	$(call go_build,bin/ngaplb,$(VERSION))
+
+demo: build
+	bin/ngaplb demo
+
+provision:
+	@scripts/provision
+
+# PARTS picks some of: unit host 6.1 6.12
+test: test-tools
+	scripts/test $(PARTS)
+
+test-tools: provision $(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel $(TOOLS)/ngaplb-next
+	$(call go_build,$(TOOLS)/ngaplb,$(VERSION))
+	CGO_ENABLED=0 $(GO) test -c -tags guest -o $(TOOLS)/guest.test ./tests
+	CGO_ENABLED=0 $(GO) test -c -o $(TOOLS)/relay.test ./ctrl/relay
+
+$(TOOLS)/peer-usrsctp $(TOOLS)/baseline: LIBS = -lusrsctp
+$(TOOLS)/peer-kernel: LIBS = -DKERNEL -lsctp
+$(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel: tests/peer/peer.c
+$(TOOLS)/baseline: tests/peer/baseline.c
+$(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel $(TOOLS)/baseline: tests/peer/sockets.h | provision
+	@mkdir -p $(TOOLS)
+	clang-16 $(C_FLAGS) -o $@ $(filter %.c,$^) $(LIBS) -pthread
+
+# The upgrade test's new release: its datapath differs by an octet after the end.
+.PHONY: $(TOOLS)/ngaplb-next
+$(TOOLS)/ngaplb-next:
+	@mkdir -p $(TOOLS)
+	@{ cat bpf/relay_bpfel.o; echo; } >.cache/next.o
+	@echo '{"Replace": {"bpf/relay_bpfel.o": ".cache/next.o"}}' >.cache/next.json
+	$(call go_build,$@,$(VERSION)-next,-overlay .cache/next.json)
+
+bench: build $(TOOLS)/baseline
+	bin/ngaplb bench --baseline $(TOOLS)/baseline $(BENCH_FLAGS)
+
+soak: test-tools
+	$(GO) test -tags soak -run Soak -v -timeout 20m ./tests
+
+FUZZ_TIME ?= 30s
+fuzz:
+	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse ctrl/ip:FuzzRead ctrl/relay:FuzzMessage; do \
+		$(GO) test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZ_TIME) "./$${target%:*}" || exit; done
+
+generate: provision
+	$(GO) generate ./bpf
+
+$(LINT):
+	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+lint: $(LINT)
+	for tags in soak guest; do $(GO) vet -tags $$tags ./... && $(LINT) run --build-tags $$tags || exit; done
+
+clean:
+	rm -rf bin dist .cache
+
+include packaging/install.mk
