@@ -46,7 +46,7 @@ $(TOOLS)/ngaplb-next:
 	$(call go_build,$@,$(VERSION)-next,-overlay .cache/next.json)
 
 bench: build $(TOOLS)/baseline
-	bin/ngaplb bench --baseline $(TOOLS)/baseline $(BENCH_FLAGS)
+	bin/ngaplb bench --scale --baseline $(TOOLS)/baseline $(BENCH_FLAGS)
 
 soak: test-tools
 	$(GO) test -tags soak -run Soak -v -timeout 20m ./tests
@@ -57,7 +57,7 @@ fuzz:
 		$(GO) test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZ_TIME) "./$${target%:*}" || exit; done
 
 generate: provision
-	$(GO) generate ./bpf
+	$(GO) generate ./bpf ./sim/bench
 
 $(LINT):
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0

@@ -99,7 +99,7 @@ func (d *Datapath) loadPrograms() error {
 		spec.Maps[name].MaxEntries, spec.Maps[name].ValueSize = m.MaxEntries(), m.ValueSize()
 	}
 	cellEnd := CellID((len(d.Regions[RegionCells]) - CellSlack) / SizeSmallCell)
-	if err := errors.Join(spec.Variables[VarCellEnd].Set(cellEnd), spec.Variables[VarCRCTables].Set(crcTables())); err != nil {
+	if err := errors.Join(spec.Variables[VarCellEnd].Set(cellEnd), spec.Variables[VarCRCTables].Set(CRCTables())); err != nil {
 		return err
 	}
 	var programs rawPrograms
@@ -110,8 +110,8 @@ func (d *Datapath) loadPrograms() error {
 	return nil
 }
 
-// crcTables gives, in table n, the effect of an octet that n more follow.
-func crcTables() *[8][256]uint32 {
+// CRCTables is for src/bytes.h. It gives, in table n, the effect of an octet that n more follow.
+func CRCTables() *[8][256]uint32 {
 	tables := &[8][256]uint32{*crc32.MakeTable(crc32.Castagnoli)}
 	for n := 1; n < len(tables); n++ {
 		for i, crc := range tables[n-1] {

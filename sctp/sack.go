@@ -162,7 +162,7 @@ func (e *Endpoint) expireT3(a *association) {
 	if a.erredTSN != a.AckedTSN {
 		a.backoff = 0
 	}
-	heard := a.HeardAt > a.erredAt
+	heard := a.HeardAt >= a.erredAt
 	if e.countError(a) {
 		return
 	}
@@ -194,7 +194,7 @@ func (e *Endpoint) expireT3(a *association) {
 
 // countError notes a timeout, and ends the association if that is too many in a row (§8.1).
 func (e *Endpoint) countError(a *association) (ended bool) {
-	if a.HeardAt > a.erredAt {
+	if a.HeardAt >= a.erredAt {
 		a.errors = 0
 	}
 	a.errors, a.erredAt = a.errors+1, e.now

@@ -67,7 +67,7 @@ func newBed(t *testing.T, amfs int) *bed {
 		b.plugAs(fmt.Sprint("amf", i), b.cores[i], "eth0", "core", lab.AMFAddr(i).String()+"/24", fmt.Sprintf("fd00:2::%d/64", 11+i))
 		b.amfs = append(b.amfs, b.NewAMF(fmt.Sprint("amf", i), 1, ngap.Pointer(i), 100))
 	}
-	b.daemon = b.balancer.Daemon(built("ngaplb"))
+	b.daemon = b.lab.Daemon(b.balancer, built("ngaplb"))
 	b.must(b.lab.Err)
 	return b
 }
@@ -86,8 +86,6 @@ func (b *bed) plugAs(port string, ns *lab.Namespace, device, bridge string, addr
 func (b *bed) allowNative() {
 	b.wiring.GRO("front")
 	b.wiring.GRO("back")
-	// GRO on a veth takes effect only if its peer does not segment in hardware.
-	b.run(b.balancer, "ethtool -K front tso off", "ethtool -K back tso off")
 }
 
 func (b *bed) must(err error) {

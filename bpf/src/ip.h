@@ -142,10 +142,8 @@ __global enum frame parse_frame(struct xdp_md *ctx, struct work *w)
 		frame = frame_damaged;
 		p->sctp_len = 4; // the ports still say whose it is
 	}
-	__u64 len = opaque(p->sctp_len);
-	if (len > IN_MAX)
-		len = IN_MAX;
-	if (!len || bpf_xdp_load_bytes(ctx, p->sctp_at, w->in, len))
+	__u64 len = p->sctp_len < IN_MAX ? p->sctp_len : IN_MAX;
+	if (!is_length(len, IN_MAX) || bpf_xdp_load_bytes(ctx, p->sctp_at, w->in, len))
 		return frame_other;
 	p->src_port = get16(w->in);
 	p->dst_port = get16(w->in + 2);

@@ -26,6 +26,17 @@
 		__v;                       \
 	})
 
+// Verifier workaround: tells whether len is from 1 to most, in a way that Linux 6.1 follows. It
+// learns nothing from a test for zero.
+#define is_length(len, most)                      \
+	({                                        \
+		__u64 __less = opaque((len)-1);   \
+		bool __ok = __less < (most);      \
+		if (__ok)                         \
+			len = opaque(__less) + 1; \
+		__ok;                             \
+	})
+
 #define SHARED_ARRAY(name, value_type)            \
 	struct {                                  \
 		__uint(type, BPF_MAP_TYPE_ARRAY); \

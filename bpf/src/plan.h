@@ -39,13 +39,14 @@ __global enum punt plan_initial(struct work *w, struct control *c, struct gnb *g
 		return punt_malformed;
 	if (find_by_ran_id(c, g, w->gnb, m->ran))
 		return punt_procedure; // the old connection must be cleared first
-	struct request r = {.accepted = g->accepted};
-	if (m->has_allowed_nssai || !read_request(w, &r) || (c->repair_stmsi && !stmsi_is_right(&r)))
+	struct request *r = &w->request;
+	r->accepted = g->accepted;
+	if (m->has_allowed_nssai || !read_request(w, r) || (c->repair_stmsi && !stmsi_is_right(r)))
 		return punt_steering;
 	if (READ_ONCE(c->ues) >= (__s32)c->ue_limit || !admit(w, c))
 		return punt_steering;
 
-	front_id id = r.id = claim_front_id(c);
+	front_id id = r->id = claim_front_id(c);
 	struct ue *ue = ue_at(c, id);
 	if (!id || !ue)
 		return punt_steering;
@@ -53,7 +54,7 @@ __global enum punt plan_initial(struct work *w, struct control *c, struct gnb *g
 		w->first_front_id = id - 1;
 	w->last_front_id = id;
 	struct steering *s = READ_ONCE(c->active_steering) ? &c->steering[1] : &c->steering[0];
-	__u32 amf = select_amf(s, &r);
+	__u32 amf = select_amf(s, r);
 	if (amf >= max_amfs || !index_insert(c, ran_key(c, w->gnb, m->ran), slot_of(c, id), max_index_probes)) {
 		vacate(ue);
 		return punt_steering;
@@ -64,7 +65,7 @@ __global enum punt plan_initial(struct work *w, struct control *c, struct gnb *g
 	ue->gnb_epoch = g->epoch;
 	ue->link_epoch = link_of(g, amf)->epoch;
 	ue->amf = amf;
-	ue->why = r.why;
+	ue->why = r->why;
 	ue->stream_key = m->ran;
 	ue->since = w->now;
 	ue->phase = phase_new;

@@ -31,8 +31,8 @@ static __always_inline bool submit(struct xdp_md *ctx, struct punt_header header
 	if (!record)
 		return false;
 	*(struct punt_header *)record = header;
-	__u64 len = opaque(header.len);
-	if (len && len <= room)
+	__u64 len = header.len;
+	if (is_length(len, room))
 		bpf_xdp_load_bytes(ctx, ETH_HLEN, record + sizeof(header), len);
 	bpf_ringbuf_submit(record, 0);
 	return true;

@@ -143,27 +143,35 @@ static __always_inline void grow_cwnd(struct association *a, __u32 flight_before
 		a->partial_bytes_acked = 0;
 }
 
-// Frees up to 64 chunks that are acknowledged through `through`, and tells whether more are left.
-__global bool free_acked(struct association *a, struct control *c, struct cpu *cpu, tsn through)
+// Frees the oldest chunk, which was sent and is acknowledged.
+__global int free_head(struct association *a, struct control *c, struct cpu *cpu)
 {
 	if (!a || !c || !cpu)
-		return false;
-#pragma nounroll
-	for (int i = 0; i < 64; i++) {
-		cell_id id = a->head;
-		struct cell *cell = cell_at(id);
-		if (!cell)
-			return false;
-		__u32 size = chunk_size(cell->len);
-		a->head = cell->next;
-		a->flight -= size;
-		a->queued_bytes -= size;
-		a->queued_cells--;
-		free_cell(c, cpu, cell, id);
-		if (++a->acked_tsn == through)
-			return false;
-	}
-	return true;
+		return 0;
+	cell_id id = a->head;
+	struct cell *cell = cell_at(id);
+	if (!cell)
+		return 0;
+	__u32 size = chunk_size(cell->len);
+	a->head = cell->next;
+	a->flight -= size;
+	a->queued_bytes -= size;
+	a->queued_cells--;
+	a->acked_tsn++;
+	free_cell(c, cpu, cell, id);
+	return 0;
+}
+
+struct freeing {
+	struct association *a;
+	struct control *c;
+	struct cpu *cpu;
+};
+
+static long free_another(__u32 i, struct freeing *f)
+{
+	free_head(f->a, f->c, f->cpu);
+	return 0;
 }
 
 // §6.2.1, for a SACK without gaps that acknowledges nothing unsent.
@@ -176,10 +184,9 @@ __global int apply_sack(struct work *w, struct association *a, struct control *c
 		return 0;
 
 	__u32 flight_before = a->flight;
-#pragma nounroll
-	for (int i = 0; i < SACK_MOST / 64; i++)
-		if (!free_acked(a, c, cpu, w->sack_tsn))
-			break;
+	free_head(a, c, cpu);
+	if (a->acked_tsn != w->sack_tsn)
+		bpf_loop(w->sack_tsn - a->acked_tsn, free_another, &(struct freeing){a, c, cpu}, 0);
 	if (!a->head)
 		a->tail = 0;
 	if (a->timed_at && (__s32)(a->acked_tsn - a->timed_tsn) >= 0)
@@ -364,9 +371,9 @@ __global bool answer_heartbeat(struct xdp_md *ctx, struct work *w, struct associ
 	if (!w || !a)
 		return false;
 	struct packet *p = &w->packet;
-	__u64 len = opaque(p->sctp_len);
+	__u64 len = p->sctp_len;
 	__u32 sctp_at = ETH_HLEN + (p->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
-	if (!len || len > max_mtu || p->sctp_at != sctp_at || (p->from.native && p->from.tagged))
+	if (!is_length(len, max_mtu) || p->sctp_at != sctp_at || (p->from.native && p->from.tagged))
 		return false;
 	if (bpf_xdp_load_bytes(ctx, ETH_ALEN, w->out, ETH_ALEN) || bpf_xdp_load_bytes(ctx, 0, w->out + ETH_ALEN, ETH_ALEN))
 		return false;

@@ -81,8 +81,8 @@ __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *
 	if (!compose(w, a))
 		return false;
 	clear_first_due(g, side_front);
-	__u64 len = opaque(w->out_len);
-	return len && len <= OUT_MAX && !bpf_xdp_store_bytes(ctx, 0, w->out, len);
+	__u64 len = w->out_len;
+	return is_length(len, OUT_MAX) && !bpf_xdp_store_bytes(ctx, 0, w->out, len);
 }
 
 // A frame whose sender left the CRC32c to the device still asks for that, and a device further
@@ -135,8 +135,8 @@ __global bool refill(struct __sk_buff *skb, struct work *w)
 {
 	if (!w)
 		return false;
-	__u64 len = opaque(w->out_len);
-	return len && len <= OUT_MAX && !bpf_skb_change_tail(skb, len, 0) && !bpf_skb_store_bytes(skb, 0, w->out, len, 0);
+	__u64 len = w->out_len;
+	return is_length(len, OUT_MAX) && !bpf_skb_change_tail(skb, len, 0) && !bpf_skb_store_bytes(skb, 0, w->out, len, 0);
 }
 
 static __always_inline int obey_order(struct __sk_buff *skb, struct order *order, struct work *w, struct cpu *cpu, struct gnb *g)

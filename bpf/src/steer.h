@@ -13,23 +13,6 @@
 #define NO_PLMN 0xffffffff
 #define NO_AMF 0xff
 
-// A 5G-GUTI, or the part of one that a 5G-S-TMSI gives.
-struct identity {
-	__u64 bits;
-	__u64 known; // which of the bits are given; zero for no identity
-	__u32 tmsi;
-};
-
-struct request {
-	struct identity nas;
-	struct identity ie;
-	struct identity set;
-	__u32 plmn;
-	front_id id;
-	amf_mask accepted;
-	enum why why; // the answer's
-};
-
 // TS 24.501 §8.2.6, §8.2.12 and §8.2.16: Registration, De-registration and Service Request all
 // put the 5GS mobile identity after four octets.
 static __always_inline struct identity read_nas_identity(struct work *w)
@@ -66,6 +49,7 @@ __global bool read_request(struct work *w, struct request *r)
 		return false;
 	struct message *m = &w->message;
 	r->nas = read_nas_identity(w);
+	r->ie.known = r->set.known = 0;
 	if (m->stmsi.at) {
 		__u8 *p = in_at(w, m->stmsi.at);
 		if (m->stmsi.len != 7 || p[0] >> 6)
@@ -164,12 +148,12 @@ __global __u32 pick_by_weight(struct steering *s, amf_mask among, front_id id)
 }
 
 // The AMF that issued an identity, if it is usable.
-static __always_inline __u32 owner_of(struct steering *s, struct identity *id, amf_mask usable, amf_mask home)
+static __always_inline __u32 owner_of(struct steering *s, struct request *r, struct identity *id, amf_mask usable, amf_mask home)
 {
-	struct served_guami named = {};
-	if (id->known)
-		match_guamis(s, id->bits, id->known, &named);
-	amf_mask owners = named.owners & usable;
+	if (!id->known)
+		return NO_AMF;
+	match_guamis(s, id->bits, id->known, &r->named);
+	amf_mask owners = r->named.owners & usable;
 	if (!owners)
 		return NO_AMF;
 	return pick_by_tmsi(owners & home ? owners & home : owners, id->tmsi);
@@ -181,40 +165,40 @@ __global __u32 select_amf(struct steering *s, struct request *r)
 		return NO_AMF;
 	amf_mask usable = r->accepted & s->reachable, general = s->general, home = serving(s, r->plmn);
 	enum why last_why = why_weight;
-	struct served_guami named = {}, set = {};
 
 	if (r->set.known) {
-		match_guamis(s, r->set.bits, r->set.known, &set);
-		if (set.members & usable) {
-			usable &= set.members;
+		match_guamis(s, r->set.bits, r->set.known, &r->in_set);
+		if (r->in_set.members & usable) {
+			usable &= r->in_set.members;
 			general = usable;
 			last_why = why_amf_set_id;
 		}
 	}
 
-	__u32 amf = owner_of(s, &r->nas, usable, home);
+	__u32 amf = owner_of(s, r, &r->nas, usable, home);
 	r->why = why_nas_identity;
 	if (amf != NO_AMF)
 		return amf;
-	amf = owner_of(s, &r->ie, usable, home);
+	amf = owner_of(s, r, &r->ie, usable, home);
 	r->why = why_stmsi;
 	if (amf != NO_AMF)
 		return amf;
 
-	amf_mask neighbours = 0;
+	amf_mask backups = 0, neighbours = 0;
 	struct identity *id = r->nas.known ? &r->nas : &r->ie;
 	if (id->known) {
-		match_guamis(s, id->bits, id->known, &named);
-		match_guamis(s, id->bits, id->known & ~GUAMI_POINTER, &set);
+		match_guamis(s, id->bits, id->known, &r->named);
+		match_guamis(s, id->bits, id->known & ~GUAMI_POINTER, &r->in_set);
+		backups = r->named.backups;
 		// A dedicated AMF stands in only for another.
-		neighbours = set.members & home & (named.members & ~general ? ~0ull : general);
+		neighbours = r->in_set.members & home & (r->named.members & ~general ? ~0ull : general);
 	}
 
 	for (int pass = 0; pass < 2; pass++) {
 		amf_mask among = pass ? usable : usable & s->open;
-		if (among & named.backups) {
+		if (among & backups) {
 			r->why = why_backup;
-			among &= named.backups;
+			among &= backups;
 		} else if (among & neighbours) {
 			r->why = why_same_set;
 			among &= neighbours;

@@ -52,6 +52,25 @@ struct message {
 	bool has_allowed_nssai;
 };
 
+// A 5G-GUTI, or the part of one that a 5G-S-TMSI gives.
+struct identity {
+	__u64 bits;
+	__u64 known; // which of the bits are given; zero for no identity
+	__u32 tmsi;
+};
+
+// What the choice of an AMF depends on. It is not on the stack, of which a chain of calls has 512 octets.
+struct request {
+	struct identity nas;
+	struct identity ie;
+	struct identity set;
+	__u32 plmn;
+	front_id id;
+	amf_mask accepted;
+	enum why why; // the answer's
+	struct served_guami named, in_set;
+};
+
 // One message, copied to a cell and ready to be queued.
 struct planned {
 	cell_id cell;
@@ -90,6 +109,7 @@ struct work {
 	__u32 out_len;
 	__u32 out_ifindex;
 	struct message message;
+	struct request request;
 	tsn duplicates[max_duplicates];
 	struct planned plan[PLAN_MAX];
 

@@ -73,7 +73,7 @@ func (d *demo) startAMF(i int) (err error) {
 func (d *demo) setUp(binary string) (string, error) {
 	d.amfs = []*sim.AMF{d.NewAMF("amf0", 1, 0, 100), d.NewAMF("amf1", 1, 1, 50), d.NewAMF("amf2", 2, 0, 50)}
 	d.line, d.stacks = d.lab.Line(len(d.amfs)), make([]*stack.Live, len(d.amfs))
-	if d.daemon = d.line.Balancer.Daemon(binary); d.lab.Err != nil {
+	if d.daemon = d.lab.Daemon(d.line.Balancer, binary); d.lab.Err != nil {
 		return "", d.lab.Err
 	}
 	ran, err := stack.Open(&d.World, d.line.RAN, lab.RANAddr, gnbCount)

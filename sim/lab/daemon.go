@@ -25,15 +25,16 @@ type Daemon struct {
 	exited chan struct{}
 }
 
-// Daemon prepares one. Closing the lab stops it and removes what it left.
-func (n *Namespace) Daemon(binary string) *Daemon {
+// Daemon prepares one, maybe in another lab's namespace. Closing the lab stops it and removes
+// what it left.
+func (l *Lab) Daemon(n *Namespace, binary string) *Daemon {
 	dir, err := os.MkdirTemp("", "ngaplb-")
-	if err != nil && n.lab.Err == nil {
-		n.lab.Err = err
+	if err != nil && l.Err == nil {
+		l.Err = err
 	}
 	d := &Daemon{Binary: binary, Dir: dir, ns: n}
 	d.Client = api.NewClient(d.Socket())
-	n.lab.Defer(func() {
+	l.Defer(func() {
 		if d.Stop(syscall.SIGKILL); err == nil {
 			_ = n.Do(func() error { return bpf.Remove(d.StateDir()) }) // what is left is only in the namespace
 			_ = os.RemoveAll(dir)

@@ -10,8 +10,9 @@ import (
 
 // The addresses of a Line.
 var (
-	Listen  = netip.MustParseAddrPort(fmt.Sprint("10.0.1.1:", ngap.Port))
-	RANAddr = netip.MustParseAddr("10.0.1.2")
+	Listen   = netip.MustParseAddrPort(fmt.Sprint("10.0.1.1:", ngap.Port))
+	BackAddr = netip.MustParseAddr("10.0.2.1")
+	RANAddr  = netip.MustParseAddr("10.0.1.2")
 )
 
 // AMFAddr is the address of a Line's i-th AMF.
@@ -26,13 +27,13 @@ func (l *Lab) Line(amfs int) Line {
 	n.Balancer.Veth("front", n.RAN, "eth0")
 	n.Balancer.Veth("back", n.Core, "eth0")
 	n.Balancer.Up("front", Listen.Addr().String()+"/24")
-	n.Balancer.Up("back", "10.0.2.1/24")
+	n.Balancer.Up("back", BackAddr.String()+"/24")
 	n.RAN.Up("eth0", RANAddr.String()+"/24")
 	for i := range amfs {
 		n.Core.Up("eth0", AMFAddr(i).String()+"/24")
 	}
 	n.RAN.Gateway(Listen.Addr())
-	n.Core.Gateway(netip.MustParseAddr("10.0.2.1"))
+	n.Core.Gateway(BackAddr)
 	return n
 }
 

@@ -22,14 +22,19 @@ import (
 // Live is a stack on a namespace's IPv4 network.
 type Live struct {
 	*Stack
-	// Unbundled has each message leave in a packet of its own.
+	// Unbundled has it answer each packet by itself, rather than all that it read at once.
 	Unbundled bool
+	// MTU, if set, is the size of the IP fragments that its packets are cut into.
+	MTU int
+	// Tamper, if set, sees each packet, and may send others before it.
+	Tamper func(packet []byte, send func([]byte))
 
-	world  *sim.World
-	sender *host.Sender
-	socket *os.File
-	local  netip.Addr
-	ran    sync.WaitGroup
+	world *sim.World
+	// One sender fills while the other sends, with the world unlocked.
+	filling, sending *host.Sender
+	socket           *os.File
+	local            netip.Addr
+	ran              sync.WaitGroup
 }
 
 // Open starts a stack on an address of a namespace.
@@ -48,7 +53,9 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 			return err
 		}
 		l.socket = os.NewFile(uintptr(fd), "sctp")
-		l.sender, err = host.NewSender()
+		if l.filling, err = host.NewSender(); err == nil {
+			l.sending, err = host.NewSender()
+		}
 		return errors.Join(err, unix.Bind(fd, &unix.SockaddrInet4{Addr: addr.As4()}), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
 	})
 	if err != nil {
@@ -63,7 +70,8 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 func (l *Live) Close() {
 	if l.socket.Close() == nil {
 		l.ran.Wait()
-		l.sender.Close()
+		l.filling.Close()
+		l.sending.Close()
 	}
 }
 
@@ -108,8 +116,9 @@ func (l *Live) run() {
 			l.Tick()
 		}
 		l.Flush()
-		l.sender.Flush()
+		l.filling, l.sending = l.sending, l.filling
 		l.world.Unlock()
+		l.sending.Flush()
 		got = 0
 		err = raw.Read(receive)
 	}
@@ -119,7 +128,15 @@ func (l *Live) run() {
 type liveWire Live
 
 func (w *liveWire) Send(src, dst netip.Addr, mtu int, packet []byte) {
-	w.sender.Send(src, dst, mtu, packet)
+
+	if w.Tamper != nil {
+		w.Tamper(packet, func(forged []byte) { w.filling.Send(src, dst, mtu, forged) })
+	}
+	if w.MTU != 0 {
+		mtu = w.MTU
+	}
+	w.filling.Send(src, dst, mtu, packet)
+
 }
 
 func (w *liveWire) Route(netip.Addr) (sctp.Route, bool) {

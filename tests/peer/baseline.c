@@ -31,6 +31,7 @@ int main(int argc, char **argv)
 	usrsctp_sysctl_set_sctp_nr_outgoing_streams_default(16);
 	sock listener = bound_socket((char *[]){argv[1], NULL}, NGAP_PORT, 1);
 	check(!usrsctp_listen(listener, 1024), "listen");
+	check(write(STDOUT_FILENO, "\n", 1) == 1, "ready");
 	for (int n = 0;; n++) {
 		sock gnb = usrsctp_accept(listener, NULL, NULL), amf = bound_socket((char *[]){argv[2], NULL}, 0, 1);
 		union address target = parse_address(argv[3 + n % (argc - 3)], NGAP_PORT);

@@ -1,0 +1,136 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"ngaplb/ngap"
+	"ngaplb/sim"
+	"ngaplb/sim/lab"
+	"ngaplb/sim/stack"
+)
+
+// session is one contender with its peers.
+type session struct {
+	*bench
+	contender
+	lab.Lab
+	sim.World
+	size   Size
+	daemon *lab.Daemon
+	stacks []*stack.Live
+	gnbs   []*sim.GNB
+	ues    []*sim.UE // that stay connected
+	// setupTime is how long all gNBs took, starting at once.
+	setupTime time.Duration
+}
+
+func (s *session) wait(done func() bool) error { return s.Wait(s.ctx, 2*time.Minute, done) }
+
+func (s *session) open(ns *lab.Namespace, addr netip.Addr) (*stack.Live, error) {
+	live, err := stack.Open(&s.World, ns, addr, s.size.GNBs+8)
+	if err == nil {
+		s.stacks = append(s.stacks, live)
+		s.Defer(live.Close)
+	}
+	return live, err
+}
+
+func (s *session) start() error {
+	for i := range amfCount {
+		live, err := s.open(s.line.Core, lab.AMFAddr(i))
+		if err != nil {
+			return err
+		}
+		s.Do(func() { s.NewAMF(fmt.Sprint("amf", i), 1, ngap.Pointer(i), 100).Serve(live) })
+	}
+	ran, err := s.open(s.line.RAN, lab.RANAddr)
+	if err = errors.Join(err, s.contender.start(s)); err != nil {
+		return err
+	}
+
+	began, ready := time.Now(), 0
+	s.Do(func() {
+		for i := range s.size.GNBs {
+			g, to := s.NewGNB(uint32(i)), lab.Listen
+			if g.Direct = !s.isNgaplb; s.direct {
+				to = netip.AddrPortFrom(lab.AMFAddr(i%amfCount), ngap.Port)
+			}
+			s.gnbs = append(s.gnbs, g)
+			g.Connect(ran, to)
+		}
+	})
+	if err := s.wait(func() bool {
+		for ; ready < len(s.gnbs) && s.gnbs[ready].Ready; ready++ {
+		}
+		return ready == len(s.gnbs)
+	}); err != nil {
+		return fmt.Errorf("%d of %d gNBs are set up: %w", ready, len(s.gnbs), err)
+	}
+	if err := s.awaitLinks(); err != nil {
+		return err
+	}
+	s.setupTime = time.Since(began)
+	return s.populate()
+}
+
+// awaitLinks waits until every AMF has every gNB.
+func (s *session) awaitLinks() error {
+	for deadline := time.Now().Add(time.Minute); s.daemon != nil; time.Sleep(5 * time.Millisecond) {
+		amfs, err := s.daemon.AMFs()
+		links := 0
+		for _, a := range amfs {
+			links += a.GNBs
+		}
+		if err != nil || links == amfCount*len(s.gnbs) {
+			return err
+		} else if time.Now().After(deadline) {
+			return fmt.Errorf("only %d back associations came up", links)
+		}
+	}
+	return nil
+}
+
+// populate connects the UEs that stay, a window of them at a time.
+func (s *session) populate() error {
+	answered := 0
+	var attach func(*sim.UE)
+	attach = func(previous *sim.UE) {
+		if previous != nil {
+			previous.OnAnswer = nil
+			answered++
+		}
+		if len(s.ues) < s.size.UEs {
+			ue := s.gnbs[len(s.ues)/16%len(s.gnbs)].Attach(sim.Access{})
+			ue.OnAnswer, s.ues = attach, append(s.ues, ue)
+		}
+	}
+	s.Do(func() {
+		for range 512 {
+			attach(nil)
+		}
+	})
+	return s.wait(func() bool { return answered == s.size.UEs })
+}
+
+func (s *session) sleep(d time.Duration) {
+	select {
+	case <-s.ctx.Done():
+	case <-time.After(d):
+	}
+}
+
+func (s *session) bundle(on bool) {
+	s.Do(func() {
+		for _, live := range s.stacks {
+			live.Unbundled = !on
+		}
+	})
+}
+
+func (s *session) delivered() (n int) {
+	s.Do(func() { n = s.Delivered })
+	return n
+}
