@@ -58,7 +58,7 @@ func (e *Endpoint) startT1(a *association, chunks []byte) {
 func (e *Endpoint) sendHandshake(a *association) {
 	e.out = append(e.begin(a), a.handshake...)
 	e.send(a, a.LivePath)
-	a.deadline = e.now.Add(a.rto(a.tries))
+	a.deadline = e.now.Add(a.rto(min(a.tries, 1)))
 	a.tries++
 	e.schedule(a)
 }

@@ -77,7 +77,8 @@ func (l *Link) receiveForUE(stream uint16, pdu []byte, p probe) {
 	ran, _ := m.RANID()
 	if m.Kind == ngap.InitialUEMessage.Request() {
 		if a.Arrivals++; ue.AMF != nil && m.Has(ngap.IEAMFSetID) { // it was rerouted
-			ue.gotUp, p.Answer = p.Sequence, Step{Procedure: ngap.DownlinkNASTransport}
+			ue.gotUp--
+			p.Sequence, p.Answer = ue.gotUp, Step{Procedure: ngap.DownlinkNASTransport}
 		}
 		c := l.newContext(ue, 0)
 		c.anchor(l, ran)

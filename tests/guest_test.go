@@ -18,7 +18,7 @@ const (
 	peerProgram = "peer-kernel"
 	// slack stretches the time that an emulated CPU needs.
 	slack    = 4
-	patience = 2 * time.Minute
+	patience = time.Minute
 )
 
 // tshark is too slow in the guest, so scripts/test checks these afterwards.

@@ -75,8 +75,10 @@ __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *
 	if (!hop || !reaches(w, c, hop->ifindex) || ip_len > path->mtu || (data && a->flight + data > a->peer_window))
 		return false;
 
+	// In generic mode bpf_xdp_adjust_tail leaves the buffer's tail pointer 14 octets past its length.
+	// Linux's SCTP at the other end of a veth reads those as one more chunk, and aborts.
 	int growth = ETH_HLEN + ip_len - (ctx->data_end - ctx->data);
-	if (growth && bpf_xdp_adjust_tail(ctx, growth) && bpf_xdp_adjust_head(ctx, -growth))
+	if (growth && (!w->packet.from.native || bpf_xdp_adjust_tail(ctx, growth)) && bpf_xdp_adjust_head(ctx, -growth))
 		return false;
 	if (!compose(w, a))
 		return false;

@@ -16,6 +16,7 @@ type amf struct {
 
 	queue     []*gnb // in line for a link
 	settingUp map[*gnb]struct{}
+	lastAsked *gnb
 	scanAt    bpf.Instant
 	lastPort  uint16
 
@@ -51,7 +52,7 @@ type health struct {
 
 const (
 	quickestRetry = 200 * time.Millisecond
-	slowestRetry  = 2 * time.Second
+	slowestRetry  = time.Second
 	// muteAfter is how many Initial UE Messages must go unanswered. An AMF may ignore a bad one.
 	muteAfter = 3
 )
@@ -99,9 +100,11 @@ func (r *Relay) tend(a *amf, now bpf.Instant) {
 // probe keeps an AMF's state known while there is no gNB to present to it.
 func (r *Relay) probe(a *amf) {
 	done := func(failure string) {
-		a.probing, a.probeAt = false, r.Clock().Add(backoff(slowestRetry, slowestRetry, 0))
+		a.probing, a.probeAt = false, r.Clock().Add(backoff(2*slowestRetry, 2*slowestRetry, 0))
 		switch {
 		case a.accepted+len(a.settingUp) > 0:
+		case failure == string(sctp.Unreachable) && a.answers: // one packet may be lost
+			a.answers, a.probeAt = false, 0
 		case failure != "":
 			r.amfFailed(a, failure)
 			a.retryAt = a.barredUntil // a gNB that comes need not wait

@@ -58,7 +58,7 @@ func newKernelBed(t testing.TB, amfs int, more string) *bed {
 	t.Cleanup(b.kernel.punts.Close)
 	shm.Hops(b.regions)[1] = bpf.Hop{DstMAC: [6]byte{2, 0, 0, 0, 0, 2}, SrcMAC: [6]byte{2, 0, 0, 0, 0, 1}, Ifindex: 1} // a test run comes in on lo
 	b.boot()
-	b.Memory.Control.Interfaces[0].Ifindex = 1
+	b.Memory.Control.Interfaces[0] = bpf.Interface{Ifindex: 1, Native: true}
 	b.Memory.Control.AcksUntil = math.MaxInt64 / 2
 	return b
 }

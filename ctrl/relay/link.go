@@ -196,14 +196,15 @@ func (r *Relay) noteFailure(g *gnb, a *amf, why string) {
 	r.closeLink(g, a)
 	r.handOn(g, inFlight)
 
-	if l.askedAt != 0 && now.Sub(l.askedAt) < suspectTime {
+	// Of the requests that the AMF lived to answer, only the last is suspect.
+	if l.askedAt != 0 && now.Sub(l.askedAt) < suspectTime && (!wasAccepted || a.lastAsked == g) {
 		l.strikes = min(l.strikes+1, 16)
 	} else if wasAccepted {
 		l.strikes = 0
 	}
 	l.askedAt, l.retryAt = 0, now.Add(backoff(100*time.Millisecond, 10*time.Second, l.failures))
 	if l.strikes >= 2 {
-		l.retryAt = now.Add(backoff(2*time.Second, 10*time.Minute, 2*(l.strikes-2)))
+		l.retryAt = now.Add(backoff(4*time.Second, 10*time.Minute, 3*(l.strikes-2)))
 		why += " right after this gNB's NG Setup Request, again"
 	}
 	if a.accepted == 0 {

@@ -63,7 +63,7 @@ func (r *Relay) awaitAMFs(g *gnb) {
 }
 
 func (r *Relay) replaySetup(g *gnb, a *amf) {
-	g.link(a).askedAt = r.Clock()
+	g.link(a).askedAt, a.lastAsked = r.Clock(), g
 	r.answer(origin{g, a}, g.Setup)
 }
 
