@@ -14,7 +14,7 @@ const (
 	rtoInitial = 500 * time.Millisecond
 	rtoMin     = 300 * time.Millisecond // peers hold a SACK back for 200 ms
 	rtoMax     = 3 * time.Second
-	maxInits   = 3 // the user dials again
+	maxInits   = 3                // the user dials again
 	sackDelay  = time.Millisecond // most peers run Nagle's algorithm, and wait for the SACK
 
 	frontHeartbeat = 10 * time.Second

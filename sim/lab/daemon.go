@@ -16,8 +16,9 @@ import (
 // Daemon is ngaplb in a namespace, with a state directory of its own.
 type Daemon struct {
 	*api.Client
-	// Binary is run at the next Start.
+	// Binary is run at the next Start, with Flags.
 	Binary string
+	Flags  []string
 	Dir    string
 
 	ns     *Namespace
@@ -33,7 +34,7 @@ func (l *Lab) Daemon(n *Namespace, binary string) *Daemon {
 		l.Err = err
 	}
 	d := &Daemon{Binary: binary, Dir: dir, ns: n}
-	d.Client = api.NewClient(d.Socket())
+	d.Client, d.Flags = api.NewClient(d.Socket()), []string{"--config", d.ConfigPath()}
 	l.Defer(func() {
 		if d.Stop(syscall.SIGKILL); err == nil {
 			_ = n.Do(func() error { return bpf.Remove(d.StateDir()) }) // what is left is only in the namespace
@@ -70,7 +71,7 @@ func (d *Daemon) Start(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = log.Close() }()
-	cmd, exited := exec.Command(d.Binary, "run", "--config", d.ConfigPath()), make(chan struct{})
+	cmd, exited := exec.Command(d.Binary, append([]string{"run"}, d.Flags...)...), make(chan struct{})
 	cmd.Stderr = log
 	if err := d.ns.Start(cmd, syscall.SIGINT); err != nil {
 		return err
