@@ -1,0 +1,134 @@
+package config
+
+import (
+	"bytes"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+const plain = `listen: [10.0.1.1]
+xdp_mode: generic
+fast_path: false
+amfs:
+  - name: a
+    address: ["fd00::1"]
+    weight: 0
+  - name: b
+    address: [amf.example]
+limits:
+  buffer: 32MiB
+log:
+  level: debug
+`
+
+func mustParse(t *testing.T, text string) *Config {
+	t.Helper()
+	c, err := Parse("test", []byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func TestFilesAsPeopleWriteThem(t *testing.T) {
+	want := mustParse(t, plain)
+	utf16 := func(order unicode.Endianness, bom unicode.BOMPolicy) string {
+		text, _ := unicode.UTF16(order, bom).NewEncoder().String(plain)
+		return text
+	}
+	swap := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(plain) }
+	for name, text := range map[string]string{
+		"byte-order mark":   "\ufeff" + plain,
+		"UTF-16":            utf16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16 big":        utf16(unicode.BigEndian, unicode.UseBOM),
+		"UTF-16 unmarked":   utf16(unicode.LittleEndian, unicode.IgnoreBOM),
+		"CRLF":              swap("\n", " \r\n"),
+		"a Latin-1 comment": "# caf\xe9\n" + plain,
+		"no list":           swap("[10.0.1.1]", "10.0.1.1", `["fd00::1"]`, "fd00::1", "[amf.example]", "amf.example"),
+		"ports":             swap("10.0.1.1", "10.0.1.1:38412", "amf.example", "AMF.example:38412"),
+		"brackets":          swap(`["fd00::1"]`, "[fd00::1]:38412"),
+		"brackets in lists": swap(`"fd00::1"`, "[fd00::1]:38412"),
+		"quoted brackets":   swap(`"fd00::1"`, `"[FD00::1]"`),
+		"letter case":       swap("generic", "Generic", "false", "No", "debug", "DEBUG", "MiB", " mb"),
+		"markers":           "---\n" + plain + "...\n",
+		"its own output":    string(want.YAML()),
+	} {
+		if got, err := Parse("test", []byte(text)); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: %v\n%+v", name, err, got)
+		}
+	}
+	if want.Limits.Buffer != 32<<20 || want.FastPath || *want.AMFs[0].Weight != 0 || want.AMFs[1].Address[0].Host != "amf.example" {
+		t.Errorf("%+v", want)
+	}
+}
+
+func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
+	_, err := Parse("f", []byte(`listen: 10.0.1.300
+xdp_mode: fast
+amfs:
+  - {name: a, adress: 10.0.2.1}
+  - {name: b, address: 10.0.2.2, weight: -1}
+  - {name: c, address: 10.0.2.3}
+  - {name: c, address: 10.0.2.3, backup: z}
+limits: {ues: many, gnbs: 0}
+name: a_b
+name: c
+`))
+	want := []string{
+		"line 1: listen[0]: \"10.0.1.300\" is neither", "line 2: xdp_mode: \"fast\" is not one of auto, native, generic",
+		"line 4: amfs[0].adress: unknown key; the nearest known one is \"address\"", "line 4: amfs[0].address: missing", "line 5: amfs[1].weight",
+		"line 7: amfs[3].address: 10.0.2.3:38412 is the address of c", "line 7: amfs[3].name: duplicate", "line 7: amfs[3].backup",
+		"line 8: limits.ues", "line 8: limits.gnbs: 0 is not from 1 to 20000", "line 10: name: given twice",
+	}
+	if !slices.EqualFunc(strings.Split(err.Error(), "\n"), want, func(got, want string) bool { return strings.HasPrefix(got, "f: "+want) }) {
+		t.Error(err)
+	}
+	for text, want := range map[string]string{
+		"": "listen: missing", "listen: 0.0.0.0": "not a routable address", "a:\n\tb: 1": "line 2: indented with a tab", "listen: [": "line",
+		plain + "---\na: b": "second document", "just text": "must be keys",
+	} {
+		if _, err := Parse("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
+func TestNeedsRestart(t *testing.T) {
+	got := mustParse(t, plain).NeedsRestart(mustParse(t, strings.NewReplacer("32MiB", "33MiB", "1.1]", "1.2]", "false", "true").Replace(plain)))
+	if !slices.Equal(got, []string{"listen", "limits.buffer"}) {
+		t.Error(got)
+	}
+}
+
+func TestEveryKeyIsDocumented(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, section := range []any{Config{}, AMF{}, Timers{}, Limits{}, Metrics{}, Log{}} {
+		for _, field := range reflect.VisibleFields(reflect.TypeOf(section)) {
+			if key := keyOf(field); !bytes.Contains(manual, []byte(key+"`")) {
+				t.Errorf("docs/configuration.md lacks %s", key)
+			}
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(plain))
+	f.Add([]byte("listen: [fd00::1]:1\nallow_gnbs: [10.0.0.0/8, ::1]\namfs: [&a {address: a.b, dedicated: on}, {<<: *a, address: 1.2.3.4}]\ntimers: {dns_refresh: 1 s}"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		c, err := Parse("fuzz", data)
+		if err != nil {
+			return
+		}
+		if again, err := Parse("again", c.YAML()); err != nil || !bytes.Equal(again.YAML(), c.YAML()) {
+			t.Fatalf("%v\n%s", err, c.YAML())
+		}
+	})
+}

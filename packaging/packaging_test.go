@@ -1,0 +1,54 @@
+package packaging
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+
+	"ngaplb/ctrl/config"
+)
+
+func run(t *testing.T, args ...string) string {
+	t.Helper()
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Dir = ".."
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v: %v\n%s", args, err, out)
+	}
+	return string(out)
+}
+
+func TestInstalledFilesAreValid(t *testing.T) {
+	root := t.TempDir()
+	run(t, "make", "install", "DESTDIR="+root, "PREFIX=/usr")
+	run(t, root+"/usr/bin/ngaplb", "check", "--config", root+"/etc/ngaplb/config.yaml")
+	run(t, "bash", "-n", root+"/usr/share/bash-completion/completions/ngaplb")
+
+	units, _ := filepath.Glob(root + "/usr/lib/systemd/system/*")
+	run(t, append([]string{"sed", "-i", "s|/usr/bin/ngaplb|" + root + "&|"}, units...)...)
+	if out := run(t, append([]string{"systemd-analyze", "verify", "--man=no"}, units...)...); out != "" || len(units) != 2 {
+		t.Errorf("%v: %s", units, out)
+	}
+	if page, _ := os.ReadFile(root + "/usr/share/man/man8/ngaplb-ctl-amf-drain.8"); !strings.Contains(string(page), "wait") {
+		t.Error("no manual page")
+	}
+}
+
+func TestTheManifestsConfigurationIsValid(t *testing.T) {
+	file, err := os.ReadFile("kubernetes.yaml")
+	var configMap struct{ Data map[string]string }
+	if err == nil {
+		err = yaml.Unmarshal([]byte(strings.Split(string(file), "---")[1]), &configMap)
+	}
+	if err == nil {
+		_, err = config.Parse("manifest", []byte(configMap.Data["config.yaml"]))
+	}
+	if err != nil {
+		t.Error(err)
+	}
+}
