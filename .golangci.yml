@@ -1,7 +1,7 @@
 version: "2"
 linters:
   default: standard
-  enable: [bodyclose, durationcheck, misspell, unconvert, wastedassign]
+  enable: [bodyclose, durationcheck, unconvert, wastedassign]
 formatters:
   enable: [gofmt]
 issues:

@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -130,10 +131,10 @@ func TestTraceShowsBothLegsUnderLoad(t *testing.T) {
 		b.must(m.Scan(message.PDU))
 		probe, _ := m.Get(sim.IEProbe)
 		id, _ := m.AMFUEID()
-		if first, seen := ids[fmt.Sprint(m.Kind, probe)]; seen && first != id {
+		if first, seen := ids[fmt.Sprint(m.Kind, string(probe))]; seen && first != id {
 			pairs++
 		}
-		if ids[fmt.Sprint(m.Kind, probe)] = id; message.Src.Addr() == lab.AMFAddr(0) {
+		if ids[fmt.Sprint(m.Kind, string(probe))] = id; message.Src.Addr() == lab.AMFAddr(0) {
 			t.Fatal("the filter let amf0 through")
 		}
 	}
@@ -145,7 +146,7 @@ func TestTraceShowsBothLegsUnderLoad(t *testing.T) {
 func (b *bed) get(url string) (int, string) {
 	var conn net.Conn
 	b.must(b.balancer.Do(func() (err error) { conn, err = net.Dial("tcp", "127.0.0.1:9412"); return }))
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, Dial: func(string, string) (net.Conn, error) { return conn, nil }}}
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil }}}
 	response, err := client.Get("http://ngaplb" + url)
 	b.must(err)
 	defer func() { _ = response.Body.Close() }()

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"net"
 	"os"
-	"sync"
 	"time"
+	"unsafe"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -14,54 +14,47 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// tap calls see with each frame that comes in on a port of the wiring, until stop.
-func (b *bed) tap(port string, see func(frame []byte)) (stop func()) {
-	var socket *os.File
+// tap records the first frames that come in on a port of the wiring, and gives them at stop. A
+// ring has them copied as they pass. A plain socket would share their memory with a Linux
+// receiver, which zeroes the checksum while it checks it.
+func (b *bed) tap(port string) (stop func(*pcapgo.Writer)) {
+	const frameSize, frames = 2048, 8192
+	var fd int
+	var ring []byte
 	b.must(b.wiring.Do(func() error {
 		device, err := net.InterfaceByName(port)
 		if err != nil {
 			return err
 		}
-		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-		socket = os.NewFile(uintptr(fd), port)
-		return errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20),
-			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL}), Ifindex: device.Index}))
-	}))
-	var reading sync.WaitGroup
-	reading.Go(func() {
-		for frame := make([]byte, 1<<16); ; {
-			n, err := socket.Read(frame)
-			if err != nil {
-				return
-			}
-			see(frame[:n])
+		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+		if err := errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1), unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
+			unix.SetsockoptTpacketReq(fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq{Block_size: 32 * frameSize, Block_nr: frames / 32, Frame_size: frameSize, Frame_nr: frames})); err != nil {
+			return err
 		}
-	})
-	return func() {
-		_ = socket.Close()
-		reading.Wait()
+		ring, err = unix.Mmap(fd, 0, frameSize*frames, unix.PROT_READ, unix.MAP_SHARED)
+		return errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL}), Ifindex: device.Index}))
+	}))
+	return func(capture *pcapgo.Writer) {
+		for at := 0; at < len(ring); at += frameSize {
+			if h := (*unix.Tpacket2Hdr)(unsafe.Pointer(&ring[at])); h.Status&unix.TP_STATUS_USER != 0 {
+				info := gopacket.CaptureInfo{Timestamp: time.Unix(int64(h.Sec), int64(h.Nsec)), CaptureLength: int(h.Snaplen), Length: int(h.Len)}
+				b.must(capture.WritePacket(info, ring[at+int(h.Mac):][:h.Snaplen]))
+			}
+		}
+		b.must(errors.Join(unix.Munmap(ring), unix.Close(fd)))
 	}
 }
 
-// watchWire has tshark check all that the balancer sends from now to the end of the test.
+// watchWire has tshark check what the balancer sends from now to the end of the test.
 func (b *bed) watchWire() {
-	path := b.capturePath()
-	file, err := os.Create(path)
-	b.must(err)
-	var mu sync.Mutex
-	capture := pcapgo.NewWriter(file)
-	b.must(capture.WriteFileHeader(1<<16, layers.LinkTypeEthernet))
-	write := func(frame []byte) {
-		mu.Lock()
-		defer mu.Unlock()
-		if err := capture.WritePacket(gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: len(frame), Length: len(frame)}, frame); err != nil {
-			b.Error(err)
-		}
-	}
-	stopFront, stopBack := b.tap("front", write), b.tap("back", write)
+	path, stopFront, stopBack := b.capturePath(), b.tap("front"), b.tap("back")
 	b.Cleanup(func() {
-		stopFront()
-		stopBack()
+		file, err := os.Create(path)
+		b.must(err)
+		capture := pcapgo.NewWriter(file)
+		b.must(capture.WriteFileHeader(1<<16, layers.LinkTypeEthernet))
+		stopFront(capture)
+		stopBack(capture)
 		b.must(file.Close())
 		b.checkCapture(path)
 	})

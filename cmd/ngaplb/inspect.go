@@ -56,7 +56,7 @@ func decode(pdu []byte) decoded {
 	d := decoded{Hex: hex.EncodeToString(pdu), AMFIDs: []ngap.AMFUEID{}}
 	err := m.Scan(pdu)
 	if err != ngap.ErrHeader {
-		d.Procedure, d.PDUType, d.Message = m.Procedure, [...]string{"initiating", "successful", "unsuccessful"}[m.Type], m.Kind.String()
+		d.Procedure, d.PDUType, d.Message = m.Procedure, [...]string{"initiating", "successful", "unsuccessful"}[m.Type], fmt.Sprint(m.Kind)
 	}
 	if err != nil {
 		d.Error = "malformed: " + err.Error()

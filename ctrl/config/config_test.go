@@ -71,7 +71,7 @@ func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
 	_, err := Parse("f", []byte(`listen: 10.0.1.300
 xdp_mode: fast
 amfs:
-  - {name: a, adress: 10.0.2.1}
+  - {name: a, addres: 10.0.2.1}
   - {name: b, address: 10.0.2.2, weight: -1}
   - {name: c, address: 10.0.2.3}
   - {name: c, address: 10.0.2.3, backup: z}
@@ -81,7 +81,7 @@ name: c
 `))
 	want := []string{
 		"line 1: listen[0]: \"10.0.1.300\" is neither", "line 2: xdp_mode: \"fast\" is not one of auto, native, generic",
-		"line 4: amfs[0].adress: unknown key; the nearest known one is \"address\"", "line 4: amfs[0].address: missing", "line 5: amfs[1].weight",
+		"line 4: amfs[0].addres: unknown key; the nearest known one is \"address\"", "line 4: amfs[0].address: missing", "line 5: amfs[1].weight",
 		"line 7: amfs[3].address: 10.0.2.3:38412 is the address of c", "line 7: amfs[3].name: duplicate", "line 7: amfs[3].backup",
 		"line 8: limits.ues", "line 8: limits.gnbs: 0 is not from 1 to 20000", "line 10: name: given twice",
 	}

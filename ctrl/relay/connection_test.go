@@ -116,7 +116,7 @@ func TestPathSwitch(t *testing.T) {
 	b := newBed(t, 2, "")
 	here, there, amf := b.gnb(), b.gnb(), b.amfs[1]
 	ue := b.attach(here, of(amf))
-	front, left := ue.FrontID, atGNB(ue)
+	front := ue.FrontID
 	for _, to := range []*sim.GNB{there, here, there, there} {
 		ue.PathSwitch(to)
 		b.settle()
@@ -125,7 +125,7 @@ func TestPathSwitch(t *testing.T) {
 	}
 
 	// The gNB that it has just left reports what it could not deliver, and may send nothing else.
-	left = atGNB(ue)
+	left := atGNB(ue)
 	ue.PathSwitch(here)
 	b.settle()
 	there.Send(1, message(ngap.NASNonDeliveryIndication.Request(), left))

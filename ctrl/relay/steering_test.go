@@ -69,7 +69,8 @@ func TestDuplicateGUAMIsAreSplitByTMSIAndReported(t *testing.T) {
 	for tmsi := range ngap.TMSI(40) {
 		access := of(b.amfs[0])
 		access.NAS.TMSI = tmsi
-		b.check(b.attach(g, access).AMF == b.attach(g, access).AMF, "TMSI %d went to both", tmsi)
+		first := b.attach(g, access)
+		b.check(first.AMF == b.attach(g, access).AMF, "TMSI %d went to both", tmsi)
 	}
 	w := b.Status().Warnings
 	b.check(b.amfs[0].UEs() > 10 && b.amfs[1].UEs() > 10 && len(w) == 1 && strings.Contains(w[0].Problem, "duplicate GUAMI"), "%v", w)

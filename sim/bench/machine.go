@@ -28,9 +28,9 @@ func machine() string {
 
 // idleTime is summed over the CPUs. The kernel measures it, whereas it only samples busy time.
 func idleTime() time.Duration {
-	var user, nice, system, idle, iowait time.Duration
+	var user, nice, system, idle, iowait int64
 	_, _ = fmt.Sscanf(procFile("/proc/stat"), "cpu %d %d %d %d %d", &user, &nice, &system, &idle, &iowait)
-	return (idle + iowait) * 10 * time.Millisecond
+	return time.Duration(idle+iowait) * 10 * time.Millisecond
 }
 
 // processTime is the time that a process's threads have run.
