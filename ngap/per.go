@@ -20,9 +20,10 @@ func (r *reader) bits(n int) (value uint) {
 		r.failed = true
 		return 0
 	}
-	for range n {
-		value = value<<1 | uint(r.data[r.bit/8]>>(7-r.bit%8)&1)
-		r.bit++
+	for n > 0 {
+		taken := min(n, 8-r.bit%8)
+		value = value<<taken | uint(r.data[r.bit/8]<<(r.bit%8)>>(8-taken))
+		r.bit, n = r.bit+taken, n-taken
 	}
 	return value
 }
@@ -66,6 +67,10 @@ func (r *reader) length() (n int, more bool) {
 // open reads an open type or an unbounded octet string. A fragmented one is joined at the end of
 // *scratch; without scratch, its first fragment stands for it.
 func (r *reader) open(scratch *[]byte) []byte {
+	if at := (r.bit + 7) / 8; at < len(r.data) && r.data[at] < 0x80 { // nearly all are short
+		r.bit = 8 * (at + 1)
+		return r.octets(int(r.data[at]))
+	}
 	n, more := r.length()
 	value := r.octets(n)
 	if more && scratch != nil {

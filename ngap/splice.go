@@ -37,6 +37,10 @@ func (m *Message) Append(dst []byte) []byte {
 	for i := range m.IEs {
 		ie := &m.IEs[i]
 		dst = append(dst, byte(ie.ID>>8), byte(ie.ID), byte(ie.Criticality))
+		if len(ie.Value) < 0x80 && (len(ids) == 0 || ids[0].ie != ie.ID) { // nearly all are so
+			dst = append(append(dst, byte(len(ie.Value))), ie.Value...)
+			continue
+		}
 		value, copied := len(dst), 0
 		for ; len(ids) > 0 && ids[0].ie == ie.ID; ids = ids[1:] {
 			place := &ids[0]

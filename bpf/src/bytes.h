@@ -50,10 +50,12 @@ static __always_inline void copy(__u8 *to, const __u8 *from, __u32 len)
 // Tables for CRC32c by slicing-by-8, which the loader fills.
 const volatile __u32 crc_tables[8][256];
 
-static __always_inline __u32 crc_lookup(__u32 word, int table)
+// The effect of a word's octets when `table` more follow them. Each mask makes an offset at once.
+static __always_inline __u32 crc_lookup(const void *tables, __u64 word, int table)
 {
-	return crc_tables[table + 3][word & 0xff] ^ crc_tables[table + 2][word >> 8 & 0xff] ^
-	       crc_tables[table + 1][word >> 16 & 0xff] ^ crc_tables[table][word >> 24];
+#define ENTRY(n, offset) *(const __u32 *)(tables + ((offset) & 0x3fc) + (table + (n)) * sizeof(crc_tables[0]))
+	return ENTRY(3, word << 2) ^ ENTRY(2, word >> 6) ^ ENTRY(1, word >> 14) ^ ENTRY(0, word >> 22);
+#undef ENTRY
 }
 
 // Runs the CRC register over len octets of a block, a multiple of 4.
@@ -61,12 +63,15 @@ __global __u32 crc_block(const struct block *b, __u32 len, __u32 crc)
 {
 	if (!b)
 		return 0;
+	// In a register, or the compiler loads the address anew for each octet.
+	const void *tables = (void *)opaque((__u64)crc_tables);
 	const __u32 *word = (void *)b;
 	if (len & 4)
-		crc = crc_lookup(crc ^ *word++, 0);
+		crc = crc_lookup(tables, crc ^ *word++, 0);
+	__u64 rounds = opaque(len / 8);
 #pragma nounroll
-	for (__u32 i = 0; i < BLOCK / 8 && i < opaque(len / 8); i++, word += 2)
-		crc = crc_lookup(crc ^ word[0], 4) ^ crc_lookup(word[1], 0);
+	for (__u64 i = 0; i < BLOCK / 8 && i != opaque(rounds); i++, word += 2)
+		crc = crc_lookup(tables, word[1], 0) ^ crc_lookup(tables, crc ^ word[0], 4);
 	return crc;
 }
 
