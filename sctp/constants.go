@@ -17,8 +17,9 @@ const (
 	maxInits   = 3                // the user dials again
 	sackDelay  = time.Millisecond // most peers run Nagle's algorithm, and wait for the SACK
 
-	frontHeartbeat = 10 * time.Second
-	backHeartbeat  = 30 * time.Second // the daemon probes each AMF more often, on one association
+	frontHeartbeat      = 10 * time.Second
+	backHeartbeat       = 30 * time.Second // the daemon probes each AMF more often, on one association
+	heartbeatsPerSecond = 500              // over all idle associations
 )
 
 // Ours.

@@ -20,20 +20,19 @@ type pathCheck struct {
 	misses     uint8
 }
 
-func (a *association) heartbeatInterval() time.Duration {
-	if a.Side == bpf.SideFront {
-		return frontHeartbeat
-	}
-	return backHeartbeat
+// heartbeatInterval grows with the number of associations, which bounds what idle ones cost.
+func (e *Endpoint) heartbeatInterval(a *association) time.Duration {
+	least := [...]time.Duration{bpf.SideFront: frontHeartbeat, bpf.SideBack: backHeartbeat}[a.Side]
+	return max(least, time.Duration(len(e.byTag))*time.Second/heartbeatsPerSecond)
 }
 
-func jitter(d time.Duration) time.Duration { return d*3/4 + rand.N(d/2) }
+func jitter(d time.Duration) time.Duration { return d/2 + rand.N(d) }
 
 func (e *Endpoint) startChecks(a *association) {
 	for i := range a.Paths {
 		a.checks[i].dueAt = e.now
 		if a.Paths[i].State == bpf.PathStateActive {
-			a.checks[i].dueAt = e.now.Add(jitter(a.heartbeatInterval()))
+			a.checks[i].dueAt = e.now.Add(jitter(e.heartbeatInterval(a)))
 		}
 	}
 	e.schedule(a)
@@ -82,7 +81,7 @@ func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
 		}
 		e.confirm(a, i)
 		check.rtt, check.awaited, check.misses = e.now.Sub(sentAt), false, 0
-		check.dueAt = e.now.Add(jitter(a.heartbeatInterval()))
+		check.dueAt = e.now.Add(jitter(e.heartbeatInterval(a)))
 		if i == int(a.LivePath) {
 			a.measure(check.rtt)
 		} else if i == 0 || a.Paths[a.LivePath].State != bpf.PathStateActive { // the primary is back
@@ -102,8 +101,8 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 	}
 	live := i == a.LivePath
 	if heard := a.HeardAt; live && i == a.HeardPath && path.State == bpf.PathStateActive && !check.awaited &&
-		e.now.Sub(heard) < a.heartbeatInterval()/2 {
-		check.dueAt = heard.Add(jitter(a.heartbeatInterval()))
+		e.now.Sub(heard) < e.heartbeatInterval(a)/2 {
+		check.dueAt = heard.Add(jitter(e.heartbeatInterval(a)))
 		return
 	}
 	if !check.awaited {

@@ -4,6 +4,7 @@ package tests
 
 import (
 	"net/netip"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -23,7 +24,7 @@ const (
 
 // tshark is too slow in the guest, so scripts/test checks these afterwards.
 func (b *bed) capturePath() string {
-	return filepath.Join("../.cache/captures", strings.ReplaceAll(b.Name(), "/", "-")+".pcap")
+	return filepath.Join(os.Getenv("NGAPLB_CAPTURES"), strings.ReplaceAll(b.Name(), "/", "-")+".pcap")
 }
 
 func (b *bed) checkCapture(string) {}

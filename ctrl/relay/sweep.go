@@ -50,7 +50,8 @@ func (r *Relay) sweep(now bpf.Instant) (busy bool) {
 		return false
 	}
 	for work := 0; slots > 0 && work < sweepWork; slots-- {
-		if ue := &table[s.cursor]; ue.Phase != bpf.PhaseFree && r.needsSweeping(ue, now) {
+		// Only a loss can have made an active connection stale, and a loss hurries the sweeper.
+		if ue := &table[s.cursor]; ue.Phase != bpf.PhaseFree && (ue.Phase != bpf.PhaseActive || s.urgent > 0) && r.needsSweeping(ue, now) {
 			if work++; !r.sweepUE(ue.ID, now) {
 				break // the pace forbids it
 			}

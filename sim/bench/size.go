@@ -21,10 +21,10 @@ type Size struct {
 
 func (s *session) measureSize(size *Size) error {
 	size.SetupSeconds = s.setupTime.Seconds()
-	// Heartbeats begin when an association has been quiet for up to 38 s.
+	// Heartbeats begin when an association has been quiet for half of their interval, 100 s at this size.
 	quiet, watched := time.Duration(0), 2*s.Duration
 	if size.GNBs >= 10_000 {
-		quiet, watched = 25*time.Second, 15*time.Second
+		quiet, watched = 55*time.Second, 15*time.Second
 	}
 	for range s.Rounds {
 		if size.UEs == 0 {
