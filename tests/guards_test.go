@@ -113,7 +113,10 @@ func (b *bed) capMemory(limit int) {
 	}
 	group, err := os.MkdirTemp(dir, "ngaplb-test-")
 	b.must(err)
-	b.Cleanup(func() { b.lab.Close(); _ = os.Remove(group) })
+	b.Cleanup(func() {
+		_ = os.WriteFile(dir+"/cgroup.procs", fmt.Append(nil, b.daemon.PID()), 0)
+		_ = os.Remove(group)
+	})
 	b.must(os.WriteFile(group+"/"+file, fmt.Append(nil, limit), 0))
 	b.must(os.WriteFile(group+"/cgroup.procs", fmt.Append(nil, b.daemon.PID()), 0))
 }

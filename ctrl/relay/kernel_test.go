@@ -332,6 +332,7 @@ func TestKernelFixtures(t *testing.T) {
 	b.amfs[0].NextID = 0x123456789a
 	g := b.gnb()
 	ue, other := b.attach(g, of(b.amfs[0])), b.attach(g, of(b.amfs[1]))
+	b.net.Now = host.Now() // the kernel's clock, by which the owed SACKs are to go out
 	b.pass(100 * time.Millisecond)
 	uplink := func(ue *sim.UE) []byte { return message(ngap.UplinkNASTransport.Request(), atGNB(ue)) }
 	good := func() []byte { return frameOf(b.fromGNB(nil, uplink(ue))) }
