@@ -59,5 +59,8 @@ func (r *Ring) Records(most int) iter.Seq[[]byte] {
 // Empty tells whether there is nothing to read.
 func (r *Ring) Empty() bool { return r.consumer.Load() == r.producer.Load() }
 
+// Positions are the octets ever read and ever written.
+func (r *Ring) Positions() (read, written uint64) { return r.consumer.Load(), r.producer.Load() }
+
 // Close unmaps the ring.
 func (r *Ring) Close() { _, _ = unix.Munmap(r.writable), unix.Munmap(r.readOnly) }

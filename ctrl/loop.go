@@ -52,10 +52,15 @@ type loop struct {
 	packets uint64 // at gaugeAt
 	loaded  bool
 
+	// All that was punted before readAt has been read. At markedAt the ring ended at mark.
+	readAt, markedAt bpf.Instant
+	mark             uint64
+
 	badIP, notPresent uint64
 }
 
 func (d *daemon) openLoop() (err error) {
+	d.markedAt = host.Now()
 	d.calls, d.ended = make(chan func(), 16), make(chan struct{})
 	if d.wakeFD, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err == nil {
 		d.punts, err = d.datapath.Punts()
@@ -182,8 +187,21 @@ func (d *daemon) tick(now bpf.Instant) {
 	if d.loaded {
 		d.memory.Control.AcksUntil = now.Add(promise)
 	}
+	d.relay.Lag = d.lag(now)
 	d.tickAt = now.Add(slowTick)
 	if busy := d.relay.Tick(); busy || now < d.memory.Control.AcksUntil.Add(2*fastTick) {
 		d.tickAt = now.Add(fastTick)
 	}
+}
+
+// lag bounds the age of the oldest unread punt.
+func (l *loop) lag(now bpf.Instant) time.Duration {
+	read, written := l.punts.Positions()
+	if read >= l.mark {
+		l.readAt, l.markedAt, l.mark = l.markedAt, now, written
+	}
+	if read == written {
+		l.readAt = now
+	}
+	return now.Sub(l.readAt)
 }

@@ -123,7 +123,7 @@ func (b *bed) capMemory(limit int) {
 
 func TestEachLimitPassedTenfoldRefusesWithoutGrowth(t *testing.T) {
 	b := newBed(t, 1)
-	b.start("limits: {gnbs: 20, ues: 200, message_size: 16KiB, reassembly: 16KiB, buffer: 2MiB, handshakes_per_second: 300}", 1)
+	b.start("log: {level: warn}\nlimits: {gnbs: 20, ues: 200, message_size: 16KiB, reassembly: 16KiB, buffer: 2MiB, handshakes_per_second: 300}", 1)
 	b.capMemory(32 << 20)
 	healthy, stranger := b.attach(b.gnbs[0], 5, sim.Access{}), b.stranger(4000)
 	flood := func(n int) (gnbs []*sim.GNB) {

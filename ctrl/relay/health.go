@@ -81,7 +81,7 @@ func (r *Relay) tend(a *amf, now bpf.Instant) {
 		r.checkHealth(a, now)
 	}
 	for g := range a.settingUp {
-		if l := g.link(a); l.askedAt != 0 && now.Sub(l.askedAt) > replayTime {
+		if l := g.link(a); l.askedAt != 0 && now.Sub(l.askedAt)-r.Lag > replayTime {
 			r.linkFailed(g, a, "no answer to NG Setup")
 		}
 	}
@@ -147,11 +147,11 @@ func (r *Relay) checkHealth(a *amf, now bpf.Instant) {
 	switch silence := now.Sub(h.heardAt); {
 	case silence > limit*9/10 && h.unanswered >= 8:
 		r.eject(a, "it fell silent")
-	case timeout > 0 && h.mutedAt != 0 && now.Sub(h.mutedAt) > timeout && counters.Initials-h.initials >= muteAfter && r.hasBetter(a):
+	case timeout > 0 && h.mutedAt != 0 && now.Sub(h.mutedAt)-r.Lag > timeout && counters.Initials-h.initials >= muteAfter && r.hasBetter(a):
 		a.barredUntil = now.Add(backoff(time.Second, time.Minute, h.ejections))
 		h.ejections = min(h.ejections+1, 16)
 		r.eject(a, "it acknowledges SCTP but answers no NGAP")
-	case silence > limit/4 && now.Sub(h.soundedAt) >= limit/20:
+	case silence > limit/4 && now.Sub(h.soundedAt)-r.Lag >= limit/20:
 		h.soundedAt = now
 		h.unanswered++
 		r.sound(a)

@@ -41,6 +41,22 @@ func TestALostAMFsUEsAreReleasedAtAPace(t *testing.T) {
 	b.only(g.Inbox, ngap.NGSetup.Success())
 }
 
+func TestAnAMFIsNotBlamedForUnreadAnswers(t *testing.T) {
+	b := newBed(t, 1, "")
+	ue := b.attach(b.gnb(), sim.Access{})
+	var unread []simnet.Packet
+	b.net.Hosts[lab.BackAddr] = func(p simnet.Packet) { unread = append(unread, p) }
+	for ; b.Lag < 4*time.Second; b.Lag += choreInterval {
+		b.step()
+	}
+	b.net.Hosts[lab.BackAddr], b.Lag = b.input, 0
+	for _, p := range unread {
+		b.input(p)
+	}
+	b.talk(ue)
+	b.check(len(unread) > 0 && !ue.Ended, "%d packets waited; %+v", len(unread), ue)
+}
+
 func TestProbingDoesNotGrowWithTheGNBs(t *testing.T) {
 	var costs [][2]int
 	for _, gnbs := range []int{1, 50} {

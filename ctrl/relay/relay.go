@@ -34,6 +34,9 @@ type Relay struct {
 	SCTP *sctp.Endpoint
 	// Trace, if set, sees every message that Go receives or sends.
 	Trace func(Leg)
+	// Lag is the longest that a packet may have waited without being read. That time is not held
+	// against an AMF, whose answer may be among those packets.
+	Lag time.Duration
 
 	config      *config.Config
 	present     []netip.Addr // the listen addresses that the host has
