@@ -17,7 +17,7 @@ type hashed struct{ bucket, mark uint32 }
 func (m *Memory) hash(kind bpf.Key, gnb bpf.GNBID, value uint64) hashed {
 	h := (value ^ m.Control.Secret) * 0x9e3779b97f4a7c15
 	h = (h ^ h>>32 ^ (uint64(gnb)<<2|uint64(kind))<<8) * 0xd6e8feb86659fd93
-	return hashed{uint32(h >> 40), (uint32(h>>32)&0x7f | 0x80) << slotBits}
+	return hashed{uint32(h >> 40), (uint32(kind+1)<<6 | uint32(h>>32)&0x3f) << slotBits}
 }
 
 func (m *Memory) bucket(h hashed, probe uint32) *bpf.Bucket {

@@ -2,6 +2,7 @@ package shm
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -12,8 +13,15 @@ import (
 
 // The table and the records are held against plain maps, through steps that commit or are cut short.
 func TestStepsAreAllOrNothing(t *testing.T) {
-	regions, random := Heap(bpf.Limits{GNBs: 3, Associations: 1, UEs: 200, BufferBytes: 1 << 20}), rand.New(rand.NewPCG(1, 1))
+	for seed := range uint64(10) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { takeSteps(t, rand.New(rand.NewPCG(seed, 1))) })
+	}
+}
+
+func takeSteps(t *testing.T, random *rand.Rand) {
+	regions := Heap(bpf.Limits{GNBs: 3, Associations: 1, UEs: 200, BufferBytes: 1 << 20})
 	m := Open(regions)
+	m.Control.Secret = random.Uint64() | 1
 	m.Control.UELimit, m.Control.LastFrontID = 200, math.MaxUint32-50
 	type key struct {
 		gnb bpf.GNBID
@@ -30,7 +38,7 @@ func TestStepsAreAllOrNothing(t *testing.T) {
 			case ue != nextUEs[k]:
 				t.Fatalf("found %+v, not %+v", ue, nextUEs[k])
 			case found && len(m.AppendUEsByAMFID(nil, k.gnb, 0, ue.AMFID)) != 1:
-				t.Fatalf("%+v is not found by its AMF-side ID", ue)
+				t.Fatalf("%+v is not found just once by its AMF-side ID", ue)
 			case found:
 				m.FreeUE(ue.ID)
 				delete(nextUEs, k)

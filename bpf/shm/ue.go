@@ -11,7 +11,7 @@ import (
 
 // amfIDProbes is less than for the other keys, so that an AMF which gives many UEs one ID fills
 // only buckets that those keys can step over.
-const amfIDProbes = 2
+const amfIDProbes = 3
 
 func idWord(ue *bpf.UE) *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(&ue.ID)) }
 

@@ -8,12 +8,13 @@
 #define SLOT_BITS 24
 #define BUCKET_ENTRIES 15
 
-// The result's low half is a bucket and its high half the mark that entries begin with.
+// The result's low half is a bucket and its high half the mark that entries begin with. The mark
+// names the kind of key, so that a UE's two entries never look alike, and is never zero.
 static __always_inline __u64 hash_key(struct control *c, enum key kind, gnb_id gnb, __u64 value)
 {
 	__u64 h = (value ^ c->secret) * 0x9e3779b97f4a7c15;
 	h = (h ^ h >> 32 ^ ((__u64)gnb << 2 | kind) << 8) * 0xd6e8feb86659fd93;
-	return ((h >> 32 & 0x7f) | 0x80) << (32 + SLOT_BITS) | h >> 40;
+	return ((__u64)(kind + 1) << 6 | (h >> 32 & 0x3f)) << (32 + SLOT_BITS) | h >> 40;
 }
 
 static __always_inline struct bucket *bucket_of(struct control *c, __u64 hash, __u32 probe)

@@ -260,7 +260,7 @@ enum key {
 	key_amf_id, // a UE connection, by gNB and AMF-side ID
 };
 
-// One cache line of the index. An entry is 8 bits of the hash over 24 bits of slot, and only a
+// One cache line of the index. An entry is 8 bits of mark over 24 bits of slot, and only a
 // hint: whoever finds it checks the slot.
 struct bucket {
 	__u32 entries[15];

@@ -5,7 +5,7 @@
 
 #include "index.h"
 
-#define AMF_ID_PROBES 2
+#define AMF_ID_PROBES 3
 #define ADMIT_BURST 1000000000ll // a gNB may use a second's worth of new UEs at once
 
 static __always_inline __u32 slot_of(struct control *c, front_id id)
