@@ -10,12 +10,22 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Programs are the kernel's half of one build.
+type Programs struct {
+	// Relay is the XDP program, and FanOut the TC program that sends for it.
+	Relay, FanOut *ebpf.Program
+}
+
+// Close lets go of the programs. Where they are pinned or attached, they stay.
+func (p Programs) Close() { _, _ = p.Relay.Close(), p.FanOut.Close() }
+
 // Datapath is the loaded maps and programs.
 type Datapath struct {
 	// Regions is the shared memory, valid until Close.
 	Regions Regions
-	// Relay is the XDP program, and FanOut the TC program that sends for it.
-	Relay, FanOut *ebpf.Program
+	Programs
+	// Inherited says that the programs are another build's: see Verify and Replace.
+	Inherited bool
 
 	maps map[string]*ebpf.Map
 	pins string // the folder of this layout's pins; empty if nothing is pinned
@@ -29,7 +39,7 @@ func Load(limits Limits) (*Datapath, error) {
 		err = d.mapRegions()
 	}
 	if err == nil {
-		err = d.loadPrograms()
+		d.Programs, err = d.Verify()
 	}
 	if err != nil {
 		d.Close()
@@ -90,24 +100,25 @@ func (d *Datapath) mapRegions() error {
 	return nil
 }
 
-func (d *Datapath) loadPrograms() error {
+// Verify loads this build's programs over the maps, which takes the verifier's time. It changes
+// nothing, and may run beside any method but Close.
+func (d *Datapath) Verify() (Programs, error) {
 	spec, err := loadSpec()
 	if err != nil {
-		return err
+		return Programs{}, err
 	}
 	for name, m := range d.maps {
 		spec.Maps[name].MaxEntries, spec.Maps[name].ValueSize = m.MaxEntries(), m.ValueSize()
 	}
 	cellEnd := CellID((len(d.Regions[RegionCells]) - CellSlack) / SizeSmallCell)
 	if err := errors.Join(spec.Variables[VarCellEnd].Set(cellEnd), spec.Variables[VarCRCTables].Set(CRCTables())); err != nil {
-		return err
+		return Programs{}, err
 	}
 	var programs rawPrograms
 	if err := spec.LoadAndAssign(&programs, &ebpf.CollectionOptions{MapReplacements: d.maps}); err != nil {
-		return fmt.Errorf("the kernel refused the datapath: %w", err)
+		return Programs{}, fmt.Errorf("the kernel refused the datapath: %w", err)
 	}
-	d.Relay, d.FanOut = programs.Relay, programs.FanOut
-	return nil
+	return Programs{programs.Relay, programs.FanOut}, nil
 }
 
 // CRCTables is for src/bytes.h. It gives, in table n, the effect of an octet that n more follow.
@@ -149,7 +160,6 @@ func (d *Datapath) Close() {
 	for _, m := range d.maps {
 		_ = m.Close()
 	}
-	_ = d.Relay.Close()
-	_ = d.FanOut.Close()
+	d.Programs.Close()
 	*d = Datapath{}
 }

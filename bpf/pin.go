@@ -136,18 +136,42 @@ func (d *Datapath) buildDir() string {
 	return filepath.Join(d.pins, fmt.Sprintf("%s%x", buildPrefix, digest[:8]))
 }
 
-// pinPrograms spares a successor of the same build the verifier's time.
-func (d *Datapath) pinPrograms() error {
-	earlier, _ := filepath.Glob(filepath.Join(d.pins, buildPrefix+"*"))
-	for _, dir := range earlier {
-		if err := os.RemoveAll(dir); err != nil {
-			return err
-		}
-	}
-	return pinTogether(d.buildDir(), map[string]*ebpf.Program{ProgRelay: d.Relay, ProgFanOut: d.FanOut})
+func (d *Datapath) pinnedBuilds() []string {
+	dirs, _ := filepath.Glob(filepath.Join(d.pins, buildPrefix+"*"))
+	return dirs
 }
 
-func (d *Datapath) adopt() (err error) {
+// pinPrograms spares a successor the wait for the verifier.
+func (d *Datapath) pinPrograms() error {
+	earlier := d.pinnedBuilds()
+	err := pinTogether(d.buildDir(), map[string]*ebpf.Program{ProgRelay: d.Relay, ProgFanOut: d.FanOut})
+	for _, dir := range earlier {
+		if err == nil {
+			err = os.RemoveAll(dir)
+		}
+	}
+	return err
+}
+
+func loadPinnedPrograms(dir string) (p Programs, ok bool) {
+	var errRelay, errFanOut error
+	p.Relay, errRelay = ebpf.LoadPinnedProgram(filepath.Join(dir, ProgRelay), nil)
+	p.FanOut, errFanOut = ebpf.LoadPinnedProgram(filepath.Join(dir, ProgFanOut), nil)
+	if errRelay != nil || errFanOut != nil {
+		p.Close()
+		return Programs{}, false
+	}
+	return p, true
+}
+
+// Replace takes the programs from Verify in place of inherited ones. Attach then swaps them in.
+func (d *Datapath) Replace(verified Programs) error {
+	d.Programs.Close()
+	d.Programs, d.Inherited = verified, false
+	return errors.Join(os.RemoveAll(d.buildDir()), d.pinPrograms())
+}
+
+func (d *Datapath) adopt() error {
 	d.maps = make(map[string]*ebpf.Map)
 	for _, name := range sharedMaps {
 		m, err := ebpf.LoadPinnedMap(filepath.Join(d.pins, name), nil)
@@ -159,16 +183,18 @@ func (d *Datapath) adopt() (err error) {
 	if err := d.mapRegions(); err != nil {
 		return err
 	}
-	if d.Relay, err = ebpf.LoadPinnedProgram(filepath.Join(d.buildDir(), ProgRelay), nil); err == nil {
-		if d.FanOut, err = ebpf.LoadPinnedProgram(filepath.Join(d.buildDir(), ProgFanOut), nil); err == nil {
+	// Any build of one layout can work with any other's programs.
+	for _, dir := range append([]string{d.buildDir()}, d.pinnedBuilds()...) {
+		if programs, ok := loadPinnedPrograms(dir); ok {
+			d.Programs, d.Inherited = programs, dir != d.buildDir()
 			return nil
 		}
-		_ = d.Relay.Close()
 	}
-	if err := d.loadPrograms(); err != nil {
+	verified, err := d.Verify()
+	if err != nil {
 		return err
 	}
-	return d.pinPrograms()
+	return d.Replace(verified)
 }
 
 // Remove detaches and unpins whatever a state directory holds, of any layout.

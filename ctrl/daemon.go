@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 
@@ -65,9 +66,6 @@ func Run(o Options) (err error) {
 	if err := host.CheckKernel(host.KernelRelease()); err != nil {
 		return err
 	}
-	if err := host.CheckPrivileges(); err != nil {
-		return err
-	}
 	state, err := lockState(cfg.StateDir)
 	if err != nil {
 		return err
@@ -97,6 +95,8 @@ func Run(o Options) (err error) {
 		return err
 	}
 	defer d.datapath.Close()
+	var opening sync.WaitGroup
+	defer opening.Wait()
 	// A start that fails leaves what it found: a predecessor's datapath, or nothing.
 	remove := !adopted
 	defer func() {
@@ -117,13 +117,19 @@ func Run(o Options) (err error) {
 		return err
 	}
 
-	d.serve(listener, api.Handler((*backend)(d)))
 	d.serveMetrics()
 	if err := host.DropPrivileges(o.Files, []string{cfg.StateDir}); err != nil {
 		d.log.Warn("running with more capabilities than needed", "error", err)
 	}
 	d.log.Info("serving", "version", o.Version, "listen", fmt.Sprint(cfg.Listen), "adopted", adopted, "ues", d.memory.Control.UEs)
 	go d.watchProcess()
+	opening.Go(func() {
+		// The control socket answers last, so that whoever waits for it finds an upgrade complete.
+		if d.datapath.Inherited {
+			d.upgrade()
+		}
+		d.serve(listener, api.Handler((*backend)(d)))
+	})
 	remove = d.run() == leaveNothing
 	return nil
 }
@@ -152,6 +158,25 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	d.host.Settle()
 	d.adoptNetwork()
 	return errors.Join(d.applyAllowList(), d.replan())
+}
+
+// upgrade swaps in this build's programs. The loop serves with the predecessor's meanwhile, since
+// the verifier may take longer than a peer waits.
+func (d *daemon) upgrade() {
+	programs, err := d.datapath.Verify()
+	stopped := d.do(func() {
+		if err == nil {
+			err = d.datapath.Replace(programs)
+			clear(d.attached)
+			d.hostChanged()
+		}
+		if err != nil {
+			d.warn("upgrade", "the upgrade is incomplete: "+err.Error(), "traffic is still relayed; restart ngaplb, or go back to the previous release")
+		}
+	})
+	if stopped != nil {
+		programs.Close()
+	}
 }
 
 // warn logs a problem, and shows it in the status until it is deleted from d.warnings.

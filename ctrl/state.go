@@ -34,6 +34,9 @@ type stateDir struct {
 }
 
 func lockState(path string) (*stateDir, error) {
+	if err := host.CheckPrivileges(); err != nil {
+		return nil, err
+	}
 	if err := os.MkdirAll(path, 0o755); err != nil {
 		return nil, fmt.Errorf("state_dir: %w", err)
 	}
@@ -100,9 +103,6 @@ func (s *stateDir) clear() error {
 func Cleanup(cfg *config.Config) error {
 	if _, err := os.Stat(cfg.StateDir); errors.Is(err, fs.ErrNotExist) {
 		return nil
-	}
-	if err := host.CheckPrivileges(); err != nil {
-		return err
 	}
 	state, err := lockState(cfg.StateDir)
 	if err != nil {
