@@ -44,9 +44,11 @@ type record struct {
 }
 
 const (
-	// silentTime is how long an association may hold a slot before it asks for NG Setup.
-	silentTime = 2 * time.Minute
-	leaveTime  = 2 * time.Second
+	// silentTime is how long an association may hold a slot before it asks for NG Setup, and
+	// crowdedTime how long when there is no slot for another.
+	silentTime  = 2 * time.Minute
+	crowdedTime = 5 * time.Second
+	leaveTime   = 2 * time.Second
 )
 
 func (g *gnb) label() string {
@@ -101,16 +103,28 @@ func (r *Relay) waitUntil(g *gnb, deadline bpf.Instant) {
 
 func (r *Relay) gnbCount() int { return len(r.gnbs) - 1 - len(r.freeGNBs) }
 
-func (r *Relay) acceptGNB(peer netip.AddrPort) (bpf.GNBID, bool) {
-	if len(r.freeGNBs) == 0 {
-		for g := range r.waiting { // one that has left gives way
-			if g.Front == 0 {
-				r.dropGNB(g, "")
-				break
-			}
+func (r *Relay) gnbLimit() int { return min(r.config.Limits.GNBs, len(r.gnbs)-1) }
+
+// makeRoom drops a gNB that has left, or an association that has been silent for too long: its
+// peer may have given up on the handshake just as it was accepted.
+func (r *Relay) makeRoom() {
+	now, looks := r.Clock(), 64 // so that a refusal costs little in a flood; the map's order is random
+	for g := range r.waiting {
+		if g.Front == 0 || g.Setup == nil && g.deadline.Sub(now) <= silentTime-crowdedTime {
+			r.dropGNB(g, "it did not ask for NG Setup, and another needs its place")
+			return
+		}
+		if looks--; looks == 0 {
+			return
 		}
 	}
-	if len(r.freeGNBs) == 0 || r.gnbCount() >= r.config.Limits.GNBs {
+}
+
+func (r *Relay) acceptGNB(peer netip.AddrPort) (bpf.GNBID, bool) {
+	if r.gnbCount() >= r.gnbLimit() {
+		r.makeRoom()
+	}
+	if r.gnbCount() >= r.gnbLimit() {
 		r.Log.Warn("refused a gNB: limits.gnbs is reached", "address", peer)
 		return 0, false
 	}

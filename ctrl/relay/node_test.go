@@ -94,6 +94,22 @@ func TestGNBsAreToldApartAndTheNewerSetupWins(t *testing.T) {
 	b.check(!old.Connected && b.amfs[0].UEs() == 0 && other.Losses == 0, "the older is still there")
 }
 
+func TestASilentAssociationGivesWayAtTheLimit(t *testing.T) {
+	b := newBed(t, 1, "limits: {gnbs: 2}")
+	ue, silent, late := b.attach(b.gnb(), sim.Access{}), b.newGNB(), b.newGNB()
+	silent.Passive = true
+	b.connect(silent)
+	refused := func(g *sim.GNB) bool {
+		g.Connect(b.ran, lab.Listen)
+		b.pass(crowdedTime)
+		return !g.Ready
+	}
+	b.check(refused(late) && silent.Connected, "it had no time to ask")
+	b.check(!refused(late) && !silent.Connected, "it kept its place")
+	b.check(refused(b.newGNB()) && b.Status().Drops["association_limit"] == 2, "%+v", b.Status())
+	b.talk(ue, b.attach(late, sim.Access{}))
+}
+
 func TestResetByAGNBIsSplitAndAnsweredOnce(t *testing.T) {
 	b := newBed(t, 3, "")
 	g := b.gnb()

@@ -79,7 +79,7 @@ func (r *Relay) addCounts(s *api.Status) {
 func (r *Relay) addTables(s *api.Status) {
 	used, total := r.Memory.PoolUse()
 	s.Tables = map[string]api.Table{
-		"gnbs":         {Used: s.GNBs, Limit: min(r.config.Limits.GNBs, len(r.gnbs)-1)},
+		"gnbs":         {Used: s.GNBs, Limit: r.gnbLimit()},
 		"associations": {Used: r.SCTP.Stats().Associations, Limit: len(r.Memory.Associations) - 1},
 		"ues":          {Used: s.UEs, Limit: int(r.Memory.Control.UELimit)},
 		"buffer":       {Used: used, Limit: total},
