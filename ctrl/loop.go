@@ -159,7 +159,6 @@ func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 	if share := &d.memory.Control.PuntedBytes[header.Share]; atomic.AddInt32(share, -int32(header.Len)) < -2*maxPacket {
 		atomic.StoreInt32(share, 0) // these were in the ring when the count began
 	}
-	d.memory.Counters.Packets++
 	switch datagram, outcome := d.reader.Read(packet, host.Now()); {
 	case outcome == ip.Dropped:
 		d.badIP++

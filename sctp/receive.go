@@ -216,6 +216,7 @@ func (a *association) window() uint32 { return uint32(max(int(a.Window)-a.held.a
 
 // oweSACK ends a packet with DATA in it.
 func (e *Endpoint) oweSACK(a *association, src netip.Addr, bytes int) {
+	e.mem.Counters.Packets++
 	if i := a.pathTo(src); i >= 0 && a.Paths[i].State != bpf.PathStateUnconfirmed {
 		a.HeardPath = uint8(i)
 	}

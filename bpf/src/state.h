@@ -421,7 +421,7 @@ struct amf_counters {
 
 // One CPU's counters. The daemon has a set of its own.
 struct counters {
-	__u64 packets;
+	__u64 packets; // of traffic, by which the daemon gauges the load: heartbeats are none
 	__u64 traces_lost;
 	__u64 punts[32];
 	__u64 drops[16];
