@@ -50,12 +50,26 @@ static __always_inline void copy(__u8 *to, const __u8 *from, __u32 len)
 // Tables for CRC32c by slicing-by-8, which the loader fills.
 const volatile __u32 crc_tables[8][256];
 
-// The effect of a word's octets when `table` more follow them. Each mask makes an offset at once.
-static __always_inline __u32 crc_lookup(const void *tables, __u64 word, int table)
+// An entry of a table, by its offset. The sum is opaque, or the compiler keeps eight addresses of
+// tables, which do not fit in the registers.
+static __always_inline __u32 crc_entry(const void *tables, int table, __u64 offset)
 {
-#define ENTRY(n, offset) *(const __u32 *)(tables + ((offset) & 0x3fc) + (table + (n)) * sizeof(crc_tables[0]))
-	return ENTRY(3, word << 2) ^ ENTRY(2, word >> 6) ^ ENTRY(1, word >> 14) ^ ENTRY(0, word >> 22);
-#undef ENTRY
+	asm("%0 += %1" : "+r"(offset) : "r"(tables));
+	return ((const __u32 *)offset)[table * 256];
+}
+
+// The effect of a word's octets when `table` more follow them. Each mask makes an offset at once.
+static __always_inline __u32 crc_word(const void *tables, int table, __u64 word)
+{
+	return crc_entry(tables, table + 3, word << 2 & 0x3fc) ^ crc_entry(tables, table + 2, word >> 6 & 0x3fc) ^
+	       crc_entry(tables, table + 1, word >> 14 & 0x3fc) ^ crc_entry(tables, table, word >> 22 & 0x3fc);
+}
+
+// The same for the last word of a round, which the register does not enter: loads part it for free.
+static __always_inline __u32 crc_octets(const void *tables, const __u8 *p)
+{
+	return crc_entry(tables, 3, p[0] * 4ul) ^ crc_entry(tables, 2, p[1] * 4ul) ^ crc_entry(tables, 1, p[2] * 4ul) ^
+	       crc_entry(tables, 0, p[3] * 4ul);
 }
 
 // Runs the CRC register over len octets of a block, a multiple of 4.
@@ -67,11 +81,11 @@ __global __u32 crc_block(const struct block *b, __u32 len, __u32 crc)
 	const void *tables = (void *)opaque((__u64)crc_tables);
 	const __u32 *word = (void *)b;
 	if (len & 4)
-		crc = crc_lookup(tables, crc ^ *word++, 0);
+		crc = crc_word(tables, 0, crc ^ *word++);
 	__u64 rounds = opaque(len / 8);
 #pragma nounroll
 	for (__u64 i = 0; i < BLOCK / 8 && i != opaque(rounds); i++, word += 2)
-		crc = crc_lookup(tables, word[1], 0) ^ crc_lookup(tables, crc ^ word[0], 4);
+		crc = opaque(crc_octets(tables, (void *)(word + 1))) ^ crc_word(tables, 4, crc ^ word[0]);
 	return crc;
 }
 
