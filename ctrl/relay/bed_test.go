@@ -46,9 +46,7 @@ type machine struct {
 	wire *simnet.Wire
 }
 
-var (
-	limits = bpf.Limits{GNBs: 64, Associations: 400, UEs: 2000, BufferBytes: 4 << 20}
-)
+var limits = bpf.Limits{GNBs: 64, Associations: 400, UEs: 2000, BufferBytes: 4 << 20}
 
 // newBed has so many AMFs, of set 1. A test may change them before it adds a gNB.
 func newBed(t testing.TB, amfs int, more string) *bed {
@@ -91,7 +89,7 @@ func (b *bed) check(holds bool, format string, args ...any) {
 
 func (b *bed) machine(addr netip.Addr) *machine {
 	wire := &simnet.Wire{Net: b.net, Addrs: []netip.Addr{addr}}
-	m := &machine{stack.New(b.net.Clock, wire, 100, addr), wire}
+	m := &machine{stack.New(b.net.Clock, wire, 600, addr), wire}
 	b.net.Hosts[addr] = func(p simnet.Packet) { m.Input(p.Src, p.Dst, p.Data, false) }
 	return m
 }

@@ -191,9 +191,9 @@ func (r *Relay) freeIfGone(g *gnb) {
 // expire looks at a gNB's deadlines.
 func (r *Relay) expire(g *gnb, now bpf.Instant) {
 	r.expireFanOuts(g, now)
-	if g.deadline != 0 && g.deadline <= now {
+	if g.deadline != 0 && g.deadline.Add(r.Lag) <= now { // what it waits for may be unread
 		if g.deadline = 0; g.Front != 0 && g.Setup != nil {
-			r.answerSetup(g)
+			r.expireSetup(g, now)
 		} else {
 			r.dropGNB(g, "it did not ask for NG Setup")
 		}

@@ -14,11 +14,12 @@ type amf struct {
 	*routing.AMF
 	accepted, refused, overloadedLinks int // counts of gNBs
 
-	queue     []*gnb // in line for a link
-	settingUp map[*gnb]struct{}
-	lastAsked *gnb
-	scanAt    bpf.Instant
-	lastPort  uint16
+	queue      []*gnb // in line for a link
+	settingUp  map[*gnb]struct{}
+	lastAsked  *gnb
+	answeredAt bpf.Instant // its latest answer to an NG Setup Request
+	scanAt     bpf.Instant
+	lastPort   uint16
 
 	// While it has no link: how often in a row it failed, and when it is tried again.
 	failures    uint8

@@ -14,7 +14,8 @@ import (
 // was accepted, is in the shared state.
 type link struct {
 	queued    bool
-	settingUp bool        // dialled, and neither accepted nor refused yet
+	settingUp bool // dialled, and neither accepted nor refused yet
+	dialledAt bpf.Instant
 	askedAt   bpf.Instant // when the NG Setup Request was replayed
 	retryAt   bpf.Instant
 	failures  uint8
@@ -96,7 +97,7 @@ func (r *Relay) dial(g *gnb, a *amf) {
 		back, err = r.SCTP.Dial(g.id, a.Index, r.freshPort(a), a.Addresses, a.Port)
 	}
 	l := g.link(a)
-	l.settingUp, l.askedAt, a.settingUp[g] = true, 0, struct{}{}
+	l.settingUp, l.dialledAt, l.askedAt, a.settingUp[g] = true, r.Clock(), 0, struct{}{}
 	if r.edit(g).Links[a.Index].Back = back; err != nil {
 		r.noteFailure(g, a, err.Error())
 	}

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"ngaplb/bpf"
+	"ngaplb/bpf/shm"
 	"ngaplb/ngap"
 	"ngaplb/ngap/node"
 	"ngaplb/sim"
@@ -52,6 +54,30 @@ func TestNGSetupWithAMFsThatRefuseOrAreSilent(t *testing.T) {
 	refused.Send(0, refused.SetupRequest())
 	b.within(time.Minute, "all have both", func() bool { return all(b.members(), func(a *amf) bool { return a.accepted == 2 }) })
 	b.only(g.Inbox, ngap.NGSetup.Success())
+}
+
+func TestGNBsInLineForASlowAMFAreNotFailed(t *testing.T) {
+	const crowd = 4 * dialWindow
+	b := unstarted(t, 1, "")
+	b.regions = shm.Heap(bpf.Limits{GNBs: crowd, Associations: 2 * crowd, UEs: 10, BufferBytes: 4 << 20})
+	b.boot()
+	for range crowd {
+		b.newGNB().Connect(b.ran, lab.Listen)
+	}
+	// The AMF answers one window of requests every 3 s, and then no more.
+	for range 3 {
+		b.cores[0].Deaf = true
+		b.pass(3 * time.Second)
+		b.cores[0].Deaf = false
+		b.cores[0].Tick()
+	}
+	b.cores[0].Deaf = true
+	b.settle()
+	served, rest := b.gnbs[:3*dialWindow], b.gnbs[3*dialWindow:]
+	b.check(all(served, func(g *sim.GNB) bool { return g.Ready }) && rest[0].Inbox == nil, "one was failed while the line moved")
+	b.within(setupTime+afterFirstAMF, "the rest are failed", func() bool {
+		return all(rest, func(g *sim.GNB) bool { return g.Inbox.Of(ngap.NGSetup.Failure()) != nil })
+	})
 }
 
 func TestFaultyRequestsAreAnsweredAndNotCopied(t *testing.T) {

@@ -54,6 +54,7 @@ type Relay struct {
 	sweeper     sweeper
 	counts      counts
 	choresAt    bpf.Instant
+	deadlinesAt bpf.Instant
 
 	lastSetupFailure string
 	setupFailedAt    bpf.Instant
@@ -157,19 +158,26 @@ func (r *Relay) ShutDown() {
 	}
 }
 
-// choreInterval is how often deadlines and the AMFs' health are looked at.
-const choreInterval = 20 * time.Millisecond
+const (
+	// choreInterval is how often deadlines and the AMFs' health are looked at.
+	choreInterval = 20 * time.Millisecond
+	// deadlineSpacing, for each gNB that waits, stretches that when thousands do.
+	deadlineSpacing = 20 * time.Microsecond
+)
 
 // Tick runs the timers: see sctp.Endpoint.Tick. It tells whether it wants to run again soon.
 func (r *Relay) Tick() (busy bool) {
 	r.SCTP.Tick()
 	now := r.Clock()
-	if now >= r.choresAt {
-		r.choresAt = now.Add(choreInterval - time.Millisecond)
+	if now >= r.deadlinesAt {
+		r.deadlinesAt = now.Add(max(choreInterval-time.Millisecond, time.Duration(len(r.waiting))*deadlineSpacing))
 		for g := range r.waiting {
 			r.expire(g, now)
 			r.commit()
 		}
+	}
+	if now >= r.choresAt {
+		r.choresAt = now.Add(choreInterval - time.Millisecond)
 		for _, a := range r.amfs {
 			if a != nil {
 				r.tend(a, now)

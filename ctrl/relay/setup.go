@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"ngaplb/bpf"
 	"ngaplb/ctrl/config"
 	"ngaplb/ngap"
 	"ngaplb/ngap/node"
@@ -73,7 +74,7 @@ func (r *Relay) setupAnswer(from origin) outcome {
 	if !l.settingUp {
 		return dropUnexpected
 	}
-	a.failures = 0
+	a.failures, a.answeredAt = 0, r.Clock()
 	cause, _ := m.Cause()
 	if m.Type == ngap.Successful {
 		fault := r.learnProfile(a)
@@ -152,6 +153,19 @@ func (r *Relay) reviewSetup(g *gnb) {
 	for index, l := range g.links {
 		answered := g.Accepted.Has(index) || l.refusal != nil
 		if !answered && (g.Accepted == 0 || l.settingUp || l.queued && !r.amfs[index].isDown()) {
+			return
+		}
+	}
+	r.answerSetup(g)
+}
+
+// expireSetup answers at the deadline, unless the gNB has not had its turn. When thousands connect
+// at once the line is long, and a failure is final for those that never ask again.
+func (r *Relay) expireSetup(g *gnb, now bpf.Instant) {
+	for index, l := range g.links {
+		inLine := l.queued || l.settingUp && now.Sub(l.dialledAt) < setupTime
+		if g.Accepted == 0 && inLine && l.failures == 0 && now.Sub(r.amfs[index].answeredAt) < setupTime {
+			r.waitUntil(g, now.Add(afterFirstAMF))
 			return
 		}
 	}
