@@ -2,6 +2,7 @@
 package routing
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -175,8 +176,15 @@ func (r *Registry) GUAMIs() (guamis []ngap.GUAMI) {
 	return guamis
 }
 
-// PutGNB adds or replaces the gNB with this ID.
-func (r *Registry) PutGNB(g GNB) { r.write(func(t *memdb.Txn) error { return t.Insert(gnbTable, &g) }) }
+// PutGNBs adds or replaces the gNBs with these IDs. Many at once cost much less each.
+func (r *Registry) PutGNBs(gnbs ...GNB) {
+	r.write(func(t *memdb.Txn) (err error) {
+		for _, g := range gnbs {
+			err = errors.Join(err, t.Insert(gnbTable, &g))
+		}
+		return err
+	})
+}
 
 // DeleteGNB removes a gNB if it is there.
 func (r *Registry) DeleteGNB(id bpf.GNBID) {

@@ -39,7 +39,6 @@ type association struct {
 	handshake []byte // the chunks that T1 sends again
 	checks    [bpf.MaxPaths]pathCheck
 	others    []netip.Addr // the further addresses that the peer listed, which take turns at the spare paths
-	wakeAt    bpf.Instant
 	heapIndex int
 }
 

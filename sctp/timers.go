@@ -1,6 +1,7 @@
 package sctp
 
 import (
+	"cmp"
 	"container/heap"
 	"math"
 
@@ -25,7 +26,7 @@ func (e *Endpoint) tick(kicked bool) {
 		e.mem.Commit()
 	}
 	for len(e.timers) > 0 && e.timers[0].wakeAt <= e.now {
-		e.wake(e.timers[0])
+		e.wake(e.timers[0].association)
 		e.mem.Commit()
 	}
 	e.expireProbes()
@@ -95,22 +96,26 @@ func (e *Endpoint) schedule(a *association) {
 	if a.closed {
 		return
 	}
-	if a.wakeAt = a.deadline; a.wakeAt == 0 {
-		a.wakeAt = math.MaxInt64
-	}
+	wakeAt := cmp.Or(a.deadline, math.MaxInt64)
 	for i := range uint8(bpf.MaxPaths) {
 		if a.checksPath(i) {
-			a.wakeAt = min(a.wakeAt, a.checks[i].dueAt)
+			wakeAt = min(wakeAt, a.checks[i].dueAt)
 		}
 	}
 	if a.heapIndex < 0 {
 		heap.Push(&e.timers, a)
-	} else {
-		heap.Fix(&e.timers, a.heapIndex)
 	}
+	e.timers[a.heapIndex].wakeAt = wakeAt
+	heap.Fix(&e.timers, a.heapIndex)
 }
 
-type timerHeap []*association
+// timer has the time beside the pointer, so that comparing touches no association.
+type timer struct {
+	wakeAt bpf.Instant
+	*association
+}
+
+type timerHeap []timer
 
 func (h timerHeap) Len() int           { return len(h) }
 func (h timerHeap) Less(i, j int) bool { return h[i].wakeAt < h[j].wakeAt }
@@ -122,12 +127,12 @@ func (h timerHeap) Swap(i, j int) {
 
 func (h *timerHeap) Push(a any) {
 	a.(*association).heapIndex = len(*h)
-	*h = append(*h, a.(*association))
+	*h = append(*h, timer{math.MaxInt64, a.(*association)})
 }
 
 func (h *timerHeap) Pop() any {
 	last := len(*h) - 1
-	a := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
+	a := (*h)[last].association
+	(*h)[last], *h = timer{}, (*h)[:last]
 	return a
 }

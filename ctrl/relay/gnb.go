@@ -205,6 +205,7 @@ func (r *Relay) expire(g *gnb, now bpf.Instant) {
 
 // adoptGNBs goes on with a predecessor's gNBs. A link that was still being set up is made anew.
 func (r *Relay) adoptGNBs() {
+	var known []routing.GNB
 	for id := bpf.GNBID(1); int(id) < len(r.gnbs); id++ {
 		shared := &r.Memory.GNBs[id]
 		if shared.Front == 0 && shared.Record == 0 {
@@ -220,11 +221,12 @@ func (r *Relay) adoptGNBs() {
 		case g.Setup == nil:
 			r.waitUntil(g, r.Clock().Add(silentTime))
 		default:
-			r.registry.PutGNB(routing.GNB{ID: id, NodeID: g.NodeID, Name: g.Name})
+			known = append(known, routing.GNB{ID: id, NodeID: g.NodeID, Name: g.Name})
 			if r.waiting[g] = struct{}{}; !g.Ready {
 				r.awaitAMFs(g)
 			}
 		}
 		r.commit()
 	}
+	r.registry.PutGNBs(known...)
 }

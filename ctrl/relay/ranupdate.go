@@ -37,6 +37,6 @@ func (r *Relay) storeSetup(g *gnb, setup []byte) {
 	}
 	if who, fault := node.ReadRANNode(&m); fault == nil {
 		r.changed(g).Setup, g.NodeID, g.Name = setup, who.ID, who.Name
-		r.registry.PutGNB(routing.GNB{ID: g.id, NodeID: who.ID, Name: who.Name})
+		r.registry.PutGNBs(routing.GNB{ID: g.id, NodeID: who.ID, Name: who.Name})
 	}
 }

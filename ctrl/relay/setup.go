@@ -41,7 +41,7 @@ func (r *Relay) setup(from origin) outcome {
 	r.forgetUEs(g)
 	g.Ready, g.record = false, record{Setup: slices.Clone(r.pdu), NodeID: who.ID, Name: who.Name}
 	r.closeLinks(g)
-	r.registry.PutGNB(routing.GNB{ID: g.id, NodeID: who.ID, Name: who.Name})
+	r.registry.PutGNBs(routing.GNB{ID: g.id, NodeID: who.ID, Name: who.Name})
 
 	r.awaitAMFs(g)
 	for _, a := range r.amfs {

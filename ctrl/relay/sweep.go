@@ -18,7 +18,9 @@ type sweeper struct {
 }
 
 const (
-	sweepPeriod = 5 * time.Second // of a pass that nothing hurries
+	// A pass that nothing hurries takes this long, or longer if it would cost more slots a second.
+	sweepPeriod = 5 * time.Second
+	sweepRate   = 100_000
 	// One call takes no more slots, or connections that need work, than this.
 	sweepSlots = 32768
 	sweepWork  = 512
@@ -40,7 +42,7 @@ func (a *allowance) take(now bpf.Instant, perSecond int) bool {
 // sweep tells whether it has more to do at once.
 func (r *Relay) sweep(now bpf.Instant) (busy bool) {
 	s, table := &r.sweeper, r.Memory.UEs
-	slots := int(min(now.Sub(s.movedAt), time.Second) * time.Duration(len(table)) / sweepPeriod)
+	slots := int(min(now.Sub(s.movedAt), time.Second) / max(sweepPeriod/time.Duration(len(table)), time.Second/sweepRate))
 	if slots = min(max(slots, s.urgent), sweepSlots); slots == 0 {
 		return false
 	}
