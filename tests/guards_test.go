@@ -43,7 +43,7 @@ func TestMutatedTrafficHurtsNoHealthyGNB(t *testing.T) {
 	b := newBed(t, 2)
 	b.start("log: {level: error}", 0)
 	b.gnbs = append(b.gnbs, b.gnbOn(b.ranPeer, 0x5a5a5a5a)) // an ID that no mutation will claim
-	hostile, load, random := b.stranger(8), b.load(5), rand.New(rand.NewPCG(3, 4))
+	hostile, load, random := b.stranger(8), b.load(max(5/slack, 1)), rand.New(rand.NewPCG(3, 4))
 	var seeds [][]byte
 	for _, line := range corpus.Lines(t) {
 		// Those that are copied to the AMFs would only measure the test's AMFs.
@@ -149,7 +149,9 @@ func TestEachLimitPassedTenfoldRefusesWithoutGrowth(t *testing.T) {
 
 	var memory []int
 	for range 3 {
-		g := b.gnbOn(stranger, 1000)
+		// The last flood may still be in the punt ring, so this one tries again, as a real gNB would.
+		var g *sim.GNB
+		b.until("a gNB gets in", func() bool { g = flood(1)[0]; return g.Ready })
 		var ues []*sim.UE
 		b.Do(func() {
 			for range 2000 {

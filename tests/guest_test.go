@@ -29,7 +29,11 @@ func (b *bed) capturePath() string {
 
 func (b *bed) checkCapture(string) {}
 
-func TestReorderingDuplicationAndCorruption(t *testing.T) {
+func TestReorderingDuplicationAndCorruption(t *testing.T) { underNetem(t, 5) }
+
+func TestFiftyKillsAndAnUpgradeUnderNetem(t *testing.T) { underNetem(t, 50) }
+
+func underNetem(t *testing.T, kills int) {
 	b := newBed(t, 2)
 	// Linux neither sets nor checks the CRC32c over a veth unless the offload is off.
 	for _, ns := range append(b.cores, b.ran) {
@@ -42,12 +46,7 @@ func TestReorderingDuplicationAndCorruption(t *testing.T) {
 	for _, port := range b.ports {
 		b.run(b.wiring, "tc qdisc add dev "+port+" root netem delay 2ms reorder 20% duplicate 5% corrupt 2% loss 1%")
 	}
-	load := b.load(20)
-	for range 5 {
-		b.progress(load, 10)
-		b.killAndRestart()
-	}
-	b.finish(load)
+	b.killAndUpgrade(kills)
 	if s := b.status(); s.Drops["bad_checksum"] == 0 || s.Punts["out_of_order"] == 0 {
 		t.Errorf("netem did nothing: %v, %v", s.Drops, s.Punts)
 	}

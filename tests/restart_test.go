@@ -44,35 +44,40 @@ func (b *bed) keepBusy() (stop func()) {
 
 var programID = regexp.MustCompile(`prog/xdp id \d+`)
 
+// killAndUpgrade does both under load, and checks that nothing was lost.
+func (b *bed) killAndUpgrade(kills int) {
+	load, stopBusy := b.load(20), b.keepBusy()
+	random := rand.New(rand.NewPCG(1, 2))
+	for range kills {
+		time.Sleep(time.Duration(random.IntN(100_000)) * time.Microsecond) // the random moment
+		b.killAndRestart()
+	}
+
+	before := programID.FindString(b.run(b.balancer, "ip link show front"))
+	if code := b.daemon.Stop(syscall.SIGTERM); code != 0 {
+		b.Errorf("SIGTERM gave exit code %d", code)
+	}
+	b.daemon.Binary = built("ngaplb-next")
+	b.must(b.daemon.Start(b.Context()))
+	if after := programID.FindString(b.run(b.balancer, "ip link show front")); after == before || after == "" || !strings.HasSuffix(b.status().Version, "next") {
+		b.Errorf("the program was %q and is %q", before, after)
+	}
+	b.progress(load, 40)
+	stopBusy()
+	b.finish(load)
+	if strings.Contains(b.daemon.Log(), "association lost") {
+		b.Error("a back association was lost")
+	}
+	b.Logf("%d messages delivered, each once and in order: %+v", b.Delivered, b.status().Messages)
+}
+
 func TestFiftyKillsAndAnUpgradeLoseNothing(t *testing.T) {
 	for _, loss := range []string{"0", "5"} {
 		t.Run(loss+"% loss", func(t *testing.T) {
 			b := newBed(t, 2)
 			b.start("", 2)
 			b.lose(loss)
-			load, stopBusy := b.load(20), b.keepBusy()
-			random := rand.New(rand.NewPCG(1, 2))
-			for range 50 {
-				time.Sleep(time.Duration(random.IntN(100_000)) * time.Microsecond) // the random moment
-				b.killAndRestart()
-			}
-
-			before := programID.FindString(b.run(b.balancer, "ip link show front"))
-			if code := b.daemon.Stop(syscall.SIGTERM); code != 0 {
-				t.Errorf("SIGTERM gave exit code %d", code)
-			}
-			b.daemon.Binary = built("ngaplb-next")
-			b.must(b.daemon.Start(t.Context()))
-			if after := programID.FindString(b.run(b.balancer, "ip link show front")); after == before || after == "" || !strings.HasSuffix(b.status().Version, "next") {
-				t.Errorf("the program was %q and is %q", before, after)
-			}
-			b.progress(load, 40)
-			stopBusy()
-			b.finish(load)
-			if strings.Contains(b.daemon.Log(), "association lost") {
-				t.Error("a back association was lost")
-			}
-			t.Logf("%d messages delivered, each once and in order: %+v", b.Delivered, b.status().Messages)
+			b.killAndUpgrade(50)
 		})
 	}
 }
