@@ -53,7 +53,7 @@ soak: test-tools
 
 FUZZ_TIME ?= 30s
 fuzz:
-	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse ctrl/ip:FuzzRead ctrl/relay:FuzzMessage; do \
+	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse ctrl/ip:FuzzRead ctrl/relay:FuzzMessage capture:FuzzRead; do \
 		$(GO) test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZ_TIME) "./$${target%:*}" || exit; done
 
 generate: provision
