@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"runtime/debug"
 	"sync"
 	"syscall"
 	"time"
@@ -129,6 +130,7 @@ func Run(o Options) (err error) {
 			d.upgrade()
 		}
 		d.serve(listener, api.Handler((*backend)(d)))
+		debug.FreeOSMemory() // the loader's garbage, which an idle daemon would keep for minutes
 	})
 	remove = d.run() == leaveNothing
 	return nil

@@ -102,7 +102,7 @@ func Default() *Config {
 			PendingTimeout: time.Minute, DNSRefresh: 2 * time.Second,
 		},
 		Limits: Limits{
-			GNBs: 4096, UEs: 200_000, MessageSize: 128 << 10, Buffer: 24 << 20, Queue: 16384,
+			GNBs: 4096, UEs: 200_000, MessageSize: 128 << 10, Buffer: 16 << 20, Queue: 16384,
 			HandshakesPerSecond: 20_000, ReleaseRate: 20_000,
 		},
 		Metrics: Metrics{Listen: "127.0.0.1:9412"},
