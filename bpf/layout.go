@@ -51,6 +51,10 @@ const journalBytes = 4 << 20
 // if it were a large one, in whole blocks.
 const CellSlack = 4096
 
+// SlotsPerBucket leaves a bucket about half empty: a UE connection has two entries, and an
+// association one.
+const SlotsPerBucket = 4
+
 // Shapes sizes every region. Index 0 of the gNB, association, hop and cell tables means "none".
 func (l Limits) Shapes(cpus int) [regionCount]Shape {
 	// A fifth of the slots stays free, so that the next front ID is found in a few probes.
@@ -61,7 +65,7 @@ func (l Limits) Shapes(cpus int) [regionCount]Shape {
 		RegionGNBs:         shape[GNB](MapGNBs, l.GNBs+1),
 		RegionAssociations: shape[Association](MapAssociations, l.Associations+1),
 		RegionUEs:          shape[UE](MapUEs, slots),
-		RegionBuckets:      shape[Bucket](MapBuckets, ceilPow2(max(slots, 2*l.Associations)/4)),
+		RegionBuckets:      shape[Bucket](MapBuckets, slots/SlotsPerBucket+ceilPow2(l.Associations/(2*SlotsPerBucket))),
 		RegionHops:         shape[Hop](MapHops, (l.GNBs+MaxAMFs)*MaxPaths+1),
 		RegionWatched:      shape[uint64](MapWatched, l.Associations/64+1),
 		RegionCells:        {MapCells, 1, l.BufferBytes/SizeSmallCell*SizeSmallCell + CellSlack},

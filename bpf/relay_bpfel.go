@@ -116,21 +116,21 @@ type Control struct {
 	Secret           uint64
 	SlotMask         uint32
 	BucketMask       uint32
+	TagBucketMask    uint32
 	FirstLargeCell   CellID
 	UELimit          uint32
 	QueueLimit       uint32
 	SizeLimit        uint32
-	AdmitInterval    int64
 	FastPath         bool
 	RepairSTMSI      bool
 	AllowList        bool
 	Tracing          bool
+	AdmitInterval    int64
 	ActiveSteering   uint32
 	FirstBackPort    uint16
 	LastBackPort     uint16
 	TraceGNB         GNBID
 	TraceUE          FrontID
-	Reserved2        uint32
 	AcksUntil        Instant
 	Gap1             [56]uint8
 	LastFrontID      FrontID

@@ -21,7 +21,11 @@ func (m *Memory) hash(kind bpf.Key, gnb bpf.GNBID, value uint64) hashed {
 }
 
 func (m *Memory) bucket(h hashed, probe uint32) *bpf.Bucket {
-	return &m.buckets[(h.bucket+probe)&m.Control.BucketMask]
+	c, n := m.Control, h.bucket+probe
+	if bpf.Key(h.mark>>30-1) == bpf.KeyTag {
+		return &m.buckets[c.BucketMask+1+n&c.TagBucketMask]
+	}
+	return &m.buckets[n&c.BucketMask]
 }
 
 // entries yields the entries that may belong to a key.

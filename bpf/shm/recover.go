@@ -11,7 +11,8 @@ import (
 func (m *Memory) format() {
 	c := m.Control
 	c.SlotMask = uint32(len(m.UEs) - 1)
-	c.BucketMask = uint32(len(m.buckets) - 1)
+	ueBuckets := len(m.UEs) / bpf.SlotsPerBucket
+	c.BucketMask, c.TagBucketMask = uint32(ueBuckets-1), uint32(len(m.buckets)-ueBuckets-1)
 	// Most messages are small, so the small cells get more of the pool.
 	c.FirstLargeCell = m.cellEnd() / 8 * 5
 	var secret [8]byte

@@ -19,7 +19,9 @@ static __always_inline __u64 hash_key(struct control *c, enum key kind, gnb_id g
 
 static __always_inline struct bucket *bucket_of(struct control *c, __u64 hash, __u32 probe)
 {
-	return lookup(buckets, ((__u32)hash + probe) & c->bucket_mask);
+	__u32 n = hash + probe;
+	bool tag = hash >> 62 == key_tag + 1;
+	return lookup(buckets, tag ? c->bucket_mask + 1 + (n & c->tag_bucket_mask) : n & c->bucket_mask);
 }
 
 // Returns from the calling function whatever `check` makes of the first slot for which that is

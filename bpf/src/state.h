@@ -332,24 +332,24 @@ struct control {
 	// Set once.
 	__u64 secret; // seeds the index, and marks frames for the TC program
 	__u32 slot_mask;
-	__u32 bucket_mask;
+	__u32 bucket_mask;     // the UE connections' buckets come first
+	__u32 tag_bucket_mask; // the associations' are apart, since so few stay in the cache
 	cell_id first_large_cell;
 
 	// Set by the daemon.
 	__u32 ue_limit;
 	__u32 queue_limit;
 	__u32 size_limit;
-	__s64 admit_interval; // nanoseconds between new UEs of one gNB; zero for no limit
 	bool fast_path;
 	bool repair_stmsi;
 	bool allow_list;
 	bool tracing;
+	__s64 admit_interval; // nanoseconds between new UEs of one gNB; zero for no limit
 	__u32 active_steering;
 	__u16 first_back_port;
 	__u16 last_back_port;
 	gnb_id trace_gnb;
 	front_id trace_ue;
-	__u32 reserved2;
 	// Until then the daemon sends the SACKs that found no DATA to ride on. Past it, the kernel
 	// sends each at once.
 	instant acks_until;
