@@ -147,8 +147,10 @@ func TestEachLimitPassedTenfoldRefusesWithoutGrowth(t *testing.T) {
 		b.until("they are gone", func() bool { return b.status().GNBs == 1 && b.status().UEs == 5 })
 	}
 
+	// Go's heap takes the first few rounds to reach its working size.
+	const rounds, warm = 6, 3
 	var memory []int
-	for range 3 {
+	for range rounds {
 		// The last flood may still be in the punt ring, so this one tries again, as a real gNB would.
 		var g *sim.GNB
 		b.until("a gNB gets in", func() bool { g = flood(1)[0]; return g.Ready })
@@ -175,7 +177,7 @@ func TestEachLimitPassedTenfoldRefusesWithoutGrowth(t *testing.T) {
 		memory = append(memory, b.daemon.Memory())
 	}
 	s := b.status()
-	if s.MessageDrops["ue_limit"] != 3*1805 || s.MessageDrops["oversized"] != 3 || s.Drops["association_limit"] == 0 || s.Drops["handshake_rate"] == 0 || memory[2] > memory[0]+4<<20 {
+	if s.MessageDrops["ue_limit"] != rounds*1805 || s.MessageDrops["oversized"] != rounds || s.Drops["association_limit"] == 0 || s.Drops["handshake_rate"] == 0 || memory[rounds-1] > memory[warm]+4<<20 {
 		t.Errorf("memory %v", memory)
 	}
 }
