@@ -6,6 +6,7 @@ package ngap
 import (
 	"fmt"
 	"iter"
+	"strings"
 )
 
 // Port and PPID are NGAP's SCTP port and payload protocol identifier (TS 38.412 §7).
@@ -59,8 +60,20 @@ func (p Procedure) Success() Kind { return Kind{p, Successful} }
 // Failure is the procedure's unsuccessful outcome.
 func (p Procedure) Failure() Kind { return Kind{p, Unsuccessful} }
 
-// String names the procedure by its initiating message.
-func (p Procedure) String() string { return p.Request().String() }
+// String names the procedure. One that has an answer is not named for its request, since it goes
+// both ways.
+func (p Procedure) String() string {
+	name := p.Request().String()
+	switch _, answered := p.Success().Describe(); {
+	case p == HandoverPreparation:
+		return "HandoverPreparation"
+	case p == HandoverResourceAllocation:
+		return "HandoverResourceAllocation"
+	case answered:
+		return strings.TrimSuffix(strings.TrimSuffix(name, "Request"), "Command")
+	}
+	return name
+}
 
 // Known tells whether Release 18 has this procedure.
 func (p Procedure) Known() bool { return int(p) < len(messageTypes) }

@@ -103,10 +103,10 @@ func (r *Relay) addPool(s *api.Status) {
 	for _, a := range r.members() {
 		s.AMFs++
 		switch state := a.state(); state {
-		case api.AMFUp:
+		case api.AMFUp, api.AMFIdle:
 			s.AMFsUp++
 			serving++
-		case api.AMFIdle, api.AMFConnecting:
+		case api.AMFConnecting:
 			serving++
 		case api.AMFDown:
 			warn(s, fmt.Sprintf("AMF %s (%v) is down: %s", a.Name, a.endpoints()[0], a.lastError), "check that it runs and listens there, and the route to it")
