@@ -1,13 +1,16 @@
 # sudo resets PATH, so Go is also looked for where its installer puts it.
 export PATH := $(PATH):/usr/local/go/bin:/usr/sbin:/sbin
 export GO ?= $(shell PATH='$(PATH)' command -v go || echo go)
+# The same flags for building, linting and testing, so that each package is compiled once.
+export CGO_ENABLED := 0
+export GOFLAGS += -trimpath -buildvcs=false
 VERSION ?= 0.1.0
 TOOLS := .cache/tools
 LINT := .cache/lint/golangci-lint
 C_FLAGS := -O2 -Wall -Werror
 
 # $(call go_build,OUTPUT,VERSION,FLAGS)
-go_build = CGO_ENABLED=0 $(GO) build -buildvcs=false -trimpath -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
+go_build = $(GO) build -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
 
 .PHONY: build demo test test-tools bench soak fuzz generate lint provision clean
 
@@ -26,8 +29,8 @@ test: test-tools
 
 test-tools: provision $(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel $(TOOLS)/ngaplb-next
 	$(call go_build,$(TOOLS)/ngaplb,$(VERSION))
-	CGO_ENABLED=0 $(GO) test -c -tags guest -o $(TOOLS)/guest.test ./tests
-	CGO_ENABLED=0 $(GO) test -c -o $(TOOLS)/relay.test ./ctrl/relay
+	$(GO) test -c -tags guest -o $(TOOLS)/guest.test ./tests
+	$(GO) test -c -o $(TOOLS)/relay.test ./ctrl/relay
 
 $(TOOLS)/peer-usrsctp $(TOOLS)/baseline: LIBS = -lusrsctp
 $(TOOLS)/peer-kernel: LIBS = -DKERNEL -lsctp

@@ -12,7 +12,6 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
-	"runtime"
 	"testing"
 )
 
@@ -57,8 +56,14 @@ type Line struct {
 
 // Path is where a file of the larger corpus would be.
 func Path(name string) string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "../../../shared/corpus", name)
+	root, _ := os.Getwd() // a test runs in its package's folder
+	for root != filepath.Dir(root) {
+		if _, err := os.Stat(filepath.Join(root, "go.mod")); err == nil {
+			break
+		}
+		root = filepath.Dir(root)
+	}
+	return filepath.Join(root, "../shared/corpus", name)
 }
 
 // Lines is the selection of vectors, or the larger corpus if it is there.
