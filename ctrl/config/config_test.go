@@ -90,6 +90,7 @@ name: c
 	}
 	for text, want := range map[string]string{
 		"": "listen: missing", "listen: 0.0.0.0": "not a routable address", "a:\n\tb: 1": "line 2: indented with a tab", "listen: [": "line",
+		"```yaml\nname: a\n```": "line 1: found character", "name: a\nlisten: *b\namfs: []": "line 2: unknown anchor",
 		plain + "---\na: b": "second document", "just text": "must be keys",
 	} {
 		if _, err := Parse("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {

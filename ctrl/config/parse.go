@@ -9,6 +9,7 @@ import (
 	"io"
 	"reflect"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 	"time"
@@ -67,7 +68,7 @@ func Parse(source string, data []byte) (*Config, error) {
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("%s: %s", source, strings.TrimPrefix(err.Error(), "yaml: "))
+		return nil, fmt.Errorf("%s: %s", source, withLine(text, err))
 	}
 
 	c, p := Default(), parser{lines: make(map[string]int)}
@@ -79,6 +80,21 @@ func Parse(source string, data []byte) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// withLine words a syntax error. The library gives no line for one in the first, for a control
+// character or for an unknown alias; there it is the first line up to which the text fails alike.
+func withLine(text []byte, err error) string {
+	message := strings.TrimPrefix(err.Error(), "yaml: ")
+	if strings.HasPrefix(message, "line ") {
+		return message
+	}
+	lines := slices.Collect(bytes.Lines(text))
+	before := sort.Search(len(lines)-1, func(i int) bool {
+		sofar := yaml.Unmarshal(bytes.Join(lines[:i+1], nil), new(yaml.Node))
+		return sofar != nil && sofar.Error() == err.Error()
+	})
+	return fmt.Sprintf("line %d: %s", before+1, message)
 }
 
 func keyOf(field reflect.StructField) string {
