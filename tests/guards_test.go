@@ -29,10 +29,15 @@ func (b *bed) stranger(associations int) *stack.Live {
 	return live
 }
 
+// gnbOn dials again if it fails, as a real gNB would: a flood from the same address may still be in
+// the punt ring.
 func (b *bed) gnbOn(s sim.Stack, id uint32) (g *sim.GNB) {
 	b.Helper()
-	b.Do(func() { g = b.NewGNB(id); g.Connect(s, b.listen) })
-	b.wait("NG Setup", func() bool { return g.Ready })
+	b.until("a gNB is set up", func() bool {
+		b.Do(func() { g = b.NewGNB(id); g.Connect(s, b.listen) })
+		b.wait("it is set up or fails", func() bool { return g.Ready || g.Losses > 0 })
+		return g.Ready
+	})
 	return g
 }
 
@@ -54,10 +59,7 @@ func TestMutatedTrafficHurtsNoHealthyGNB(t *testing.T) {
 
 	packets, messages := 0, 0
 	for id := uint32(1 << 30); packets < each || messages < each; id++ {
-		var g *sim.GNB
-		b.Do(func() { g, hostile.Tamper = b.NewGNB(id), nil; g.Connect(hostile, b.listen) })
-		b.wait("the hostile gNB is set up", func() bool { return g.Ready })
-		before := b.status()
+		g, before := b.gnbOn(hostile, id), b.status()
 		b.Do(func() {
 			if g.Passive = true; messages < each {
 				for range 5000 {
@@ -151,9 +153,7 @@ func TestEachLimitPassedTenfoldRefusesWithoutGrowth(t *testing.T) {
 	const rounds, warm = 6, 3
 	var memory []int
 	for range rounds {
-		// The last flood may still be in the punt ring, so this one tries again, as a real gNB would.
-		var g *sim.GNB
-		b.until("a gNB gets in", func() bool { g = flood(1)[0]; return g.Ready })
+		g := b.gnbOn(stranger, rand.Uint32())
 		var ues []*sim.UE
 		b.Do(func() {
 			for range 2000 {
