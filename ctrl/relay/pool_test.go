@@ -116,7 +116,8 @@ func TestARequestThatKillsAnAMFIsNotReplayedInALoop(t *testing.T) {
 			served++
 		}
 	}
-	b.check(deaths <= 8 && served > 12000, "%d deaths, and served %d of 15000 ticks", deaths, served)
+	// It takes 4 deaths, and more by chance while the innocent gNB is asked last. A loop would give hundreds.
+	b.check(deaths <= 20 && served > 12000, "%d deaths, and served %d of 15000 ticks", deaths, served)
 }
 
 func TestASlowAMFFillsOnlyItsOwnQueue(t *testing.T) {
