@@ -2,8 +2,6 @@ package sctp
 
 import (
 	"container/heap"
-	"crypto/rand"
-	"encoding/binary"
 	"net/netip"
 
 	"ngaplb/bpf"
@@ -54,12 +52,6 @@ func (a *association) key() chunk.Header {
 
 func (a *association) peerKey(addr netip.Addr) peerKey {
 	return peerKey{netip.AddrPortFrom(addr, a.PeerPort), a.LocalPort}
-}
-
-func random32() uint32 {
-	var b [4]byte
-	_, _ = rand.Read(b[:]) // never fails
-	return max(binary.NativeEndian.Uint32(b[:]), 1)
 }
 
 // open takes a free slot, of which there must be one.

@@ -3,7 +3,6 @@ package sctp
 import (
 	"encoding/binary"
 	"math"
-	"math/rand/v2"
 	"time"
 
 	"ngaplb/bpf"
@@ -26,13 +25,11 @@ func (e *Endpoint) heartbeatInterval(a *association) time.Duration {
 	return max(least, time.Duration(len(e.byTag))*time.Second/heartbeatsPerSecond)
 }
 
-func jitter(d time.Duration) time.Duration { return d/2 + rand.N(d) }
-
 func (e *Endpoint) startChecks(a *association) {
 	for i := range a.Paths {
 		a.checks[i].dueAt = e.now
 		if a.Paths[i].State == bpf.PathStateActive {
-			a.checks[i].dueAt = e.now.Add(jitter(e.heartbeatInterval(a)))
+			a.checks[i].dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 		}
 	}
 	e.schedule(a)
@@ -81,7 +78,7 @@ func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
 		}
 		e.confirm(a, i)
 		check.rtt, check.awaited, check.misses = e.now.Sub(sentAt), false, 0
-		check.dueAt = e.now.Add(jitter(e.heartbeatInterval(a)))
+		check.dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 		if i == int(a.LivePath) {
 			a.measure(check.rtt)
 		} else if i == 0 || a.Paths[a.LivePath].State != bpf.PathStateActive { // the primary is back
@@ -102,7 +99,7 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 	live := i == a.LivePath
 	if heard := a.HeardAt; live && i == a.HeardPath && path.State == bpf.PathStateActive && !check.awaited &&
 		e.now.Sub(heard) < e.heartbeatInterval(a)/2 {
-		check.dueAt = heard.Add(jitter(e.heartbeatInterval(a)))
+		check.dueAt = heard.Add(Jitter(e.heartbeatInterval(a)))
 		return
 	}
 	if !check.awaited {
@@ -116,7 +113,7 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 
 	check.awaited, check.misses = false, min(check.misses, math.MaxUint8-1)+1
 	// Tries are quick at first, which takes a long list of addresses round once, then ever rarer.
-	check.dueAt = e.now.Add(min(jitter(rtoMin<<min(check.misses/8, 8)), time.Minute))
+	check.dueAt = e.now.Add(min(Jitter(rtoMin<<min(check.misses/8, 8)), time.Minute))
 	switch {
 	case path.State == bpf.PathStateUnconfirmed:
 		dueAt := check.dueAt

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"testing"
+	"testing/cryptotest"
 	"time"
 
 	"ngaplb/bpf"
@@ -39,6 +40,9 @@ type host struct {
 }
 
 func newHost(t testing.TB, net *simnet.Net, addrs ...netip.Addr) *host {
+	if t, ok := t.(*testing.T); ok {
+		cryptotest.SetGlobalRandom(t, net.Rand.Uint64())
+	}
 	h := &host{t: t, net: net, regions: shm.Heap(bpf.Limits{GNBs: 1, Associations: 4, BufferBytes: 4 << 20})}
 	h.config = sctp.Config{Listen: addrs, Port: port, PPID: 60, MaxMessage: 1 << 16, Reassembly: 1 << 16, Queue: 1024, HandshakesPerSecond: 100}
 	h.boot()

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"testing/cryptotest"
 	"time"
 
 	"ngaplb/bpf"
@@ -57,6 +58,9 @@ func newBed(t testing.TB, amfs int, more string) *bed {
 }
 
 func unstarted(t testing.TB, amfs int, more string) *bed {
+	if t, ok := t.(*testing.T); ok {
+		cryptotest.SetGlobalRandom(t, 1)
+	}
 	b := &bed{TB: t, net: simnet.New(1), cores: make([]*machine, amfs)}
 	b.cfg, b.ran = b.parse(lab.Config(amfs)+more), b.machine(lab.RANAddr)
 	for i := range amfs {

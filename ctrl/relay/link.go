@@ -2,7 +2,6 @@ package relay
 
 import (
 	"errors"
-	"math/rand/v2"
 	"time"
 
 	"ngaplb/bpf"
@@ -38,8 +37,7 @@ const (
 
 // backoff doubles from first to most, with a jitter of half either way.
 func backoff(first, most time.Duration, doublings uint8) time.Duration {
-	d := min(first<<min(doublings, 16), most)
-	return d/2 + rand.N(d)
+	return sctp.Jitter(min(first<<min(doublings, 16), most))
 }
 
 func (g *gnb) link(a *amf) *link {
