@@ -123,6 +123,7 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(plain))
 	f.Add([]byte("listen: [fd00::1]:1\nallow_gnbs: [10.0.0.0/8, ::1]\namfs: [&a {address: a.b, dedicated: on}, {<<: *a, address: 1.2.3.4}]\ntimers: {dns_refresh: 1 s}"))
+	f.Add([]byte("amfs:\n  address:\n  address:"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse("fuzz", data)
 		if err != nil {

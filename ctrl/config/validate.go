@@ -99,9 +99,8 @@ func (p *parser) checkAMFs(c *Config) {
 }
 
 func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint) {
-	faults := len(p.faults)
 	p.checkAddresses(key+".address", amf.Address, "the AMF's IP address or DNS name")
-	if len(p.faults) > faults || slices.ContainsFunc(amf.Address, func(e Endpoint) bool { return e.Host == "" && !e.Addr.IsValid() }) {
+	if len(amf.Address) == 0 || slices.ContainsFunc(amf.Address, func(e Endpoint) bool { return e.Host == "" && !e.Addr.IsValid() }) {
 		return
 	}
 	if first := amf.Address[0]; amf.Name == "" {
