@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/csv"
 	"fmt"
+	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -96,7 +97,6 @@ func FuzzMessage(f *testing.F) {
 	g, healthy := b.gnb(), b.attach(b.connect(b.NewGNB(0x5a5a5a5a)), sim.Access{})
 	f.Fuzz(func(t *testing.T, pdu []byte, uplink bool) {
 		b.TB = t
-		b.within(time.Minute, "a link", func() bool { return b.Relay.gnbs[b.gnbID()].Accepted.Len() == 3 })
 		ue, m := b.quietUE(), new(ngap.Message)
 		send, ids := g.Send, atGNB(ue)
 		if !uplink {
@@ -113,7 +113,11 @@ func FuzzMessage(f *testing.F) {
 
 		g.Abort()
 		g.Passive, g.Inbox, b.amfs[2].Passive, b.amfs[2].Inbox = false, nil, false, nil
+		if b.ran.NextPort == math.MaxUint16 {
+			b.ran.NextPort = 50000 // past the healthy gNB's
+		}
 		b.connect(g)
+		b.within(time.Minute, "every link", func() bool { return b.Relay.gnbs[b.gnbID()].Accepted.Len() == 3 })
 	})
 }
 
