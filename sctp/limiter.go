@@ -1,7 +1,7 @@
 package sctp
 
 import (
-	"hash/maphash"
+	"encoding/binary"
 	"net/netip"
 	"time"
 
@@ -11,6 +11,7 @@ import (
 // limiter is a token bucket that holds two seconds' worth. Its lower half is kept for sources
 // that have asked for little lately, so one that floods gets the rate and starves nobody.
 type limiter struct {
+	key      uint64 // of the hash
 	tokens   float64
 	filledAt bpf.Instant
 	sweptAt  bpf.Instant
@@ -19,12 +20,20 @@ type limiter struct {
 
 const modestSource = 4 // requests in a second
 
-var sourceSeed = maphash.MakeSeed()
+// askedBy is a source's count, which it shares with one in 4096 of the others.
+func (l *limiter) askedBy(src netip.Addr) *uint8 {
+	b, h := src.As16(), l.key
+	for _, half := range [...]uint64{binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:]), 0} {
+		h = (h ^ half) * 0x9e3779b97f4a7c15
+		h ^= h >> 32
+	}
+	return &l.asked[h%uint64(len(l.asked))]
+}
 
 func (l *limiter) admit(src netip.Addr, now bpf.Instant, perSecond int) bool {
 	rate := float64(perSecond)
 	if l.filledAt == 0 {
-		l.tokens = 2 * rate
+		l.tokens, l.key = 2*rate, uint64(random32())<<32|uint64(random32())
 	}
 	l.tokens, l.filledAt = min(l.tokens+rate*now.Sub(l.filledAt).Seconds(), 2*rate), now
 	if now.Sub(l.sweptAt) >= time.Second {
@@ -32,7 +41,7 @@ func (l *limiter) admit(src netip.Addr, now bpf.Instant, perSecond int) bool {
 		l.sweptAt = now
 	}
 	floor := rate
-	if asked := &l.asked[maphash.Comparable(sourceSeed, src)%uint64(len(l.asked))]; *asked < modestSource {
+	if asked := l.askedBy(src); *asked < modestSource {
 		*asked++
 		floor = 0
 	}
