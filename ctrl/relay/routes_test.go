@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/csv"
 	"fmt"
-	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -113,9 +112,6 @@ func FuzzMessage(f *testing.F) {
 
 		g.Abort()
 		g.Passive, g.Inbox, b.amfs[2].Passive, b.amfs[2].Inbox = false, nil, false, nil
-		if b.ran.NextPort == math.MaxUint16 {
-			b.ran.NextPort = 50000 // past the healthy gNB's
-		}
 		b.connect(g)
 		b.within(time.Minute, "every link", func() bool { return b.Relay.gnbs[b.gnbID()].Accepted.Len() == 3 })
 	})

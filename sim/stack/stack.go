@@ -20,7 +20,7 @@ type Stack struct {
 	Memory *shm.Memory
 	// Deaf has it take no message, so that its window closes.
 	Deaf bool
-	// NextPort is the source port of the next association that it opens.
+	// NextPort is the source port that it tries first for the next association.
 	NextPort uint16
 
 	accept     func() sim.Receiver
@@ -46,8 +46,13 @@ func (s *Stack) Listen(accept func() sim.Receiver) { s.accept = accept }
 
 // Dial implements sim.Stack.
 func (s *Stack) Dial(to netip.AddrPort, r sim.Receiver) {
-	id, err := s.Endpoint.Dial(owner, 0, s.NextPort, []netip.Addr{to.Addr()}, to.Port())
-	if s.NextPort = max(s.NextPort+1, 40000); err != nil {
+	var id sctp.ID
+	err := sctp.ErrPortInUse
+	for tries := len(s.conns); tries >= 0 && errors.Is(err, sctp.ErrPortInUse); tries-- {
+		id, err = s.Endpoint.Dial(owner, 0, s.NextPort, []netip.Addr{to.Addr()}, to.Port())
+		s.NextPort = max(s.NextPort+1, 40000)
+	}
+	if err != nil {
 		r.Down()
 		return
 	}
