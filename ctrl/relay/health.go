@@ -101,7 +101,7 @@ func (r *Relay) tend(a *amf, now bpf.Instant) {
 // probe keeps an AMF's state known while there is no gNB to present to it.
 func (r *Relay) probe(a *amf) {
 	done := func(failure string) {
-		a.probing, a.probeAt = false, r.Clock().Add(backoff(2*slowestRetry, 2*slowestRetry, 0))
+		a.probing, a.probeAt = false, r.Clock().Add(sctp.Jitter(2*slowestRetry))
 		switch {
 		case a.accepted+len(a.settingUp) > 0:
 		case failure == string(sctp.Unreachable) && a.answers: // one packet may be lost
