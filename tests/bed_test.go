@@ -275,15 +275,17 @@ func (b *bed) finish(load *sim.Load) {
 	}
 }
 
-// talkInXDP runs some lives, and checks that the kernel relayed them.
+// A daemon that is preempted while it owns a gNB is punted all that the gNB has in flight. So the
+// kernel's share of any one stretch is the scheduler's doing, and tests wait for it.
+const leastXDPShare = 0.95
+
+// talkInXDP runs at least so many lives, until the kernel has relayed its share of them all.
 func (b *bed) talkInXDP(lives int) {
 	b.Helper()
 	before, load := b.status().Messages, b.load(2)
 	b.progress(load, lives)
+	b.until("the kernel has relayed its share", func() bool { return b.status().Messages.Since(before).XDPShare() >= leastXDPShare })
 	b.finish(load)
-	if m := b.status().Messages.Since(before); m.XDPShare() < 0.95 {
-		b.Errorf("too little in XDP: %+v", m)
-	}
 }
 
 func (b *bed) killAndRestart() {

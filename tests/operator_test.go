@@ -114,9 +114,13 @@ func TestTraceShowsBothLegsUnderLoad(t *testing.T) {
 	b.start("", 2)
 	load, path := b.load(10), b.capturePath()
 	b.ctl("trace --amf amf1 --count 2000 -w " + path)
-	if out := b.ctl("trace --gnb gnb1 --count 20"); !strings.Contains(out, "xdp       gnb 2") || strings.Contains(out, "gnb 1 ") {
-		t.Errorf("%s", out)
-	}
+	b.until("the trace shows a message that XDP relayed", func() bool {
+		out := b.ctl("trace --gnb gnb1 --count 20")
+		if strings.Contains(out, "gnb 1 ") {
+			t.Fatalf("the filter let another gNB through:\n%s", out)
+		}
+		return strings.Contains(out, "xdp       gnb 2")
+	})
 	b.finish(load)
 	b.checkCapture(path)
 

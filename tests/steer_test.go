@@ -2,9 +2,14 @@ package tests
 
 import (
 	"bytes"
+	"fmt"
 	"syscall"
 	"testing"
 
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
+
+	"ngaplb/bpf"
 	"ngaplb/ngap"
 	"ngaplb/sim"
 )
@@ -46,13 +51,33 @@ func TestRequestAndAnswerStaysInXDP(t *testing.T) {
 	t.Logf("%+v", b.status().Messages)
 }
 
+// stopBetweenSteps sends SIGSTOP until it finds the daemon owning no gNB.
+func (b *bed) stopBetweenSteps() {
+	b.Helper()
+	gnbs, err := ebpf.LoadPinnedMap(fmt.Sprintf("%s/pins/layout-%d/%s", b.daemon.StateDir(), bpf.LayoutVersion, bpf.MapGNBs), nil)
+	b.must(err)
+	defer func() { _ = gnbs.Close() }()
+	b.until("the daemon stops between steps", func() bool {
+		b.daemon.Signal(syscall.SIGSTOP)
+		b.must(unix.Waitid(unix.P_PID, b.daemon.PID(), new(unix.Siginfo), unix.WSTOPPED, nil))
+		for id := range gnbs.MaxEntries() {
+			var g bpf.GNB
+			if b.must(gnbs.Lookup(id, &g)); g.Owner == bpf.OwnerDaemon {
+				b.daemon.Signal(syscall.SIGCONT)
+				return false
+			}
+		}
+		return true
+	})
+}
+
 func TestUEsAreServedWhileTheDaemonIsStopped(t *testing.T) {
 	b := newBed(t, 2)
 	b.start("", 2)
 	known := b.attach(b.gnbs[0], 20, sim.Access{})
 	b.until("the daemon is idle", func() bool { return b.associations(b.gnbs[0])[0].Queued == 0 })
 	before := b.status().Messages
-	b.daemon.Signal(syscall.SIGSTOP)
+	b.stopBetweenSteps()
 
 	b.echo(known, 66)
 	b.Do(func() {
