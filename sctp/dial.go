@@ -71,7 +71,9 @@ func (e *Endpoint) expireT1(a *association) {
 	case a.tries >= maxInits:
 		e.end(a, Unreachable)
 	default:
-		e.wire.Suspect(a.Paths[a.LivePath].Hop)
+		if a.tries >= 2 {
+			e.Suspect(a.id)
+		}
 		if a.State == bpf.StateCookieWait {
 			a.LivePath = a.alternate()
 		}

@@ -52,7 +52,8 @@ type Wire interface {
 	// Route takes a reference on the route's Hop, which Release gives back.
 	Route(peer netip.Addr) (Route, bool)
 	Release(hop bpf.HopID)
-	// Suspect says that packets by this hop go unanswered.
+	// Suspect says that packets by this hop go unanswered. One loss is no ground for that: resolving
+	// a hop again holds up all who are behind it, and can itself go wrong.
 	Suspect(hop bpf.HopID)
 }
 

@@ -50,6 +50,17 @@ func (e *Endpoint) Heartbeat(id ID) {
 	}
 }
 
+// Suspect has the next hop of every confirmed path resolved again: see Wire.
+func (e *Endpoint) Suspect(id ID) {
+	if a := e.all[id]; a != nil {
+		for i := range a.Paths {
+			if a.Paths[i].State >= bpf.PathStateActive {
+				e.wire.Suspect(a.Paths[i].Hop)
+			}
+		}
+	}
+}
+
 // The heartbeat information is the path's nonce and the time.
 const heartbeatInfo = 16
 
@@ -112,6 +123,9 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 	}
 
 	check.awaited, check.misses = false, min(check.misses, math.MaxUint8-1)+1
+	if check.misses == 2 && path.State != bpf.PathStateUnconfirmed {
+		e.wire.Suspect(path.Hop)
+	}
 	// Tries are quick at first, which takes a long list of addresses round once, then ever rarer.
 	check.dueAt = e.now.Add(min(Jitter(rtoMin<<min(check.misses/8, 8)), time.Minute))
 	switch {

@@ -165,7 +165,6 @@ func (a *association) alternate() uint8 {
 // failOver moves off the live path, if there is another, until it answers a heartbeat (§6.4.1).
 func (e *Endpoint) failOver(a *association) {
 	failed := a.LivePath
-	e.wire.Suspect(a.Paths[failed].Hop)
 	if next := a.alternate(); next != failed {
 		a.Paths[failed].State, a.LivePath, a.HeardPath = bpf.PathStateInactive, next, next
 		a.checks[failed].dueAt = e.now.Add(rtoMin)

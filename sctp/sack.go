@@ -180,6 +180,9 @@ func (e *Endpoint) expireT3(a *association) {
 	for id := a.Head; id != a.Unsent; id = e.mem.Cell(id).Next {
 		a.markForResend(e.mem.Cell(id))
 	}
+	if a.backoff >= 2 && (!a.probing || !heard) {
+		e.wire.Suspect(a.Paths[a.LivePath].Hop)
+	}
 	switch {
 	case a.probing:
 	case heard && a.backoff >= 3 && int(a.QueuedBytes-a.UnsentBytes) > minMTUv4-100:

@@ -11,6 +11,7 @@ import (
 	"ngaplb/bpf"
 	"ngaplb/internal/simnet"
 	"ngaplb/sctp"
+	"ngaplb/sctp/chunk"
 )
 
 func TestEveryMessageArrivesOnceAndInOrder(t *testing.T) {
@@ -124,8 +125,8 @@ func TestAClosedWindowHoldsTheSenderAndLosesNothing(t *testing.T) {
 		}
 		return a.net.Now > bpf.Instant(time.Hour+time.Minute)
 	}, a, b)
-	if held, _ := b.mem.PoolUse(); !a.up || sent > 1024+70 || held > 2*b.config.Reassembly {
-		t.Fatalf("up %v, %d taken, %d octets held", a.up, sent, held)
+	if held, _ := b.mem.PoolUse(); !a.up || sent > 1024+70 || held > 2*b.config.Reassembly || a.wire.Suspicions > 0 {
+		t.Fatalf("up %v, %d taken, %d octets held, %d suspicions", a.up, sent, held, a.wire.Suspicions)
 	}
 	b.deaf = false
 	run(t, time.Second, func() bool { return len(b.got) == sent }, a, b)
@@ -139,6 +140,34 @@ func TestAnOversizedMessageIsSkipped(t *testing.T) {
 	}
 	if len(b.got) != 2 || len(b.got[1]) != 66 || b.oversized != 2 || b.Stats().Drops[sctp.DropStrayFragment] != 0 {
 		t.Errorf("%d delivered, %d oversized, %+v", len(b.got), b.oversized, b.Stats())
+	}
+}
+
+func TestANextHopIsSuspectedAtTheSecondLossInARow(t *testing.T) {
+	for _, awaited := range []string{"SACK", "HEARTBEAT ACK", "INIT ACK"} {
+		for losses := 1; losses <= 2; losses++ {
+			a, b := pair(t, 1)
+			deliver, seen := a.net.Hosts[addr("10.0.0.2")], 0
+			a.net.Hosts[addr("10.0.0.2")] = func(p simnet.Packet) {
+				if chunk.Type(p.Data[chunk.CommonHeader]) != chunk.HeartbeatAck {
+					seen++
+				}
+				if seen > losses {
+					deliver(p)
+				}
+			}
+			switch awaited {
+			case "SACK":
+				a.send(numbered(0, 66))
+			case "INIT ACK":
+				a.Forget(a.id)
+				a.do(func() { _, _ = a.Dial(1, 0, 5001, b.config.Listen, port) })
+			}
+			run(t, time.Minute, func() bool { return seen > losses }, a)
+			if a.wire.Suspicions != losses-1 {
+				t.Errorf("%d suspicions after missing a %s %d times", a.wire.Suspicions, awaited, losses)
+			}
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,6 +93,37 @@ func TestANextHopChangesItsMAC(t *testing.T) {
 	b.progress(load, 20)
 	b.finish(load)
 	b.talkInXDP(20)
+}
+
+// Nothing announces the new address, and there is no DATA to time out.
+func TestAnIdleAMFThatChangesItsMACStaysUp(t *testing.T) {
+	b := newBed(t, 1)
+	b.start("", 1)
+	ues := b.attach(b.gnbs[0], 3, sim.Access{})
+	b.until("all is acknowledged", func() bool { return b.associations(b.gnbs[0])[1].Queued == 0 })
+	b.run(b.cores[0], "ip link set eth0 address 02:00:00:00:00:02")
+	b.until("it is learnt", func() bool { return strings.Contains(b.run(b.balancer, "ip neigh"), "02:00:00:00:00:02") })
+	if strings.Contains(b.daemon.Log(), "AMF is down") {
+		t.Fatal("it was ejected")
+	}
+	b.echo(ues, 66)
+}
+
+func TestAnUnansweredSolicitationLeavesTheOldMAC(t *testing.T) {
+	for _, c := range []struct{ listen, ran string }{{"10.0.1.1", "10.0.1.2"}, {"fd00:1::1", "fd00:1::2"}} {
+		t.Run(c.ran, func(t *testing.T) {
+			b := newBed(t, 1)
+			b.config = fmt.Sprintf("listen: %s\namfs: [{name: amf0, address: 10.0.2.11}]\n", c.listen)
+			b.listen, b.ranAddrs[0] = netip.AddrPortFrom(netip.MustParseAddr(c.listen), b.listen.Port()), netip.MustParseAddr(c.ran)
+			b.start("", 1)
+			ue := b.attach(b.gnbs[0], 1, sim.Access{})[0]
+			b.run(b.wiring, "nft add table netdev cut", "nft add chain netdev cut front { type filter hook ingress device front priority 0 ; policy drop ; }")
+			b.Do(func() { ue.Echo(66) })
+			b.until("the old address is back", func() bool { return strings.Contains(b.run(b.balancer, "ip neigh show "+c.ran), "PROBE") })
+			b.run(b.wiring, "nft delete table netdev cut")
+			b.wait("the answer", func() bool { return ue.Answers == 2 })
+		})
+	}
 }
 
 func TestAnInterfaceGoesDownAndUp(t *testing.T) {

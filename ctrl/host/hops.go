@@ -3,7 +3,6 @@ package host
 import (
 	"net/netip"
 	"sync/atomic"
-	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -120,7 +119,7 @@ func (h *Host) Settle() {
 func (h *Host) Suspect(id bpf.HopID) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if hop := &h.hops[id]; id != 0 && Now().Sub(hop.suspectedAt) > time.Second {
+	if hop := &h.hops[id]; id != 0 && Now().Sub(hop.suspectedAt) > suspicionSpacing {
 		hop.suspectedAt = Now()
 		h.ask(request{neighbour: hop.neighbour, afresh: true})
 	}

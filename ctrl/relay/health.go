@@ -179,6 +179,9 @@ func (r *Relay) sound(a *amf) {
 			copy(h.sounded[1:], h.sounded[:])
 			h.sounded[0] = g.Links[a.Index].Back
 			r.SCTP.Heartbeat(h.sounded[0])
+			if h.unanswered > 2 { // the two before this one: it may be the MAC address that is wrong
+				r.SCTP.Suspect(h.sounded[0])
+			}
 			return
 		}
 	}

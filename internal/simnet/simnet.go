@@ -84,6 +84,8 @@ type Wire struct {
 	Hop   bpf.HopID
 	// References counts the routes that were taken and not released.
 	References int
+	// Suspicions counts the calls of Suspect.
+	Suspicions int
 	queued     []Packet
 }
 
@@ -115,7 +117,7 @@ func (w *Wire) Release(hop bpf.HopID) {
 }
 
 // Suspect implements sctp.Wire.
-func (*Wire) Suspect(bpf.HopID) {}
+func (w *Wire) Suspect(bpf.HopID) { w.Suspicions++ }
 
 // Crash is the panic by which a test kills a host in the middle of a step.
 type Crash struct{}
