@@ -59,18 +59,18 @@ func TestOffloadOnOneSideOnly(t *testing.T) {
 	b.start("", 1)
 	b.watchWire()
 	load := b.load(10)
-	b.awaitStretchInXDP(load)
+	b.awaitStretchInXDP(load, 40)
 	b.finish(load)
 }
 
 // awaitStretchInXDP is for a load so heavy that, on one emulated CPU, only some stretches of it
 // stay in the kernel.
-func (b *bed) awaitStretchInXDP(load *sim.Load) {
+func (b *bed) awaitStretchInXDP(load *sim.Load, lives int) {
 	b.Helper()
 	b.until("a stretch of the load stays in XDP", func() bool {
 		before := b.status().Messages
-		b.progress(load, 20)
-		return b.status().Messages.Since(before).XDPShare() >= leastXDPShare
+		b.progress(load, lives)
+		return b.status().Messages.Since(before).XDPShare() > leastXDPShare
 	})
 }
 
@@ -121,7 +121,7 @@ func TestMultihomingFailsOverAndReturns(t *testing.T) {
 			b.run(b.wiring, strings.NewReplacer("%s", port, "BRIDGE", bridge).Replace(side.command))
 		}
 		b.until("the live paths have moved", livePaths(side.path))
-		b.awaitStretchInXDP(load)
+		b.awaitStretchInXDP(load, 30)
 	}
 	b.finish(load)
 }

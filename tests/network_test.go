@@ -12,6 +12,13 @@ import (
 	"ngaplb/sim"
 )
 
+// useAddresses is for a bed with one AMF, before start.
+func (b *bed) useAddresses(listen, ran, amf string) {
+	b.config = fmt.Sprintf("listen: %s\namfs: [{name: amf0, address: %q}]\n", listen, amf)
+	b.listen = netip.AddrPortFrom(netip.MustParseAddr(listen), b.listen.Port())
+	b.ranAddrs[0], b.amfAddrs[0][0] = netip.MustParseAddr(ran), netip.MustParseAddr(amf)
+}
+
 func TestIPv6(t *testing.T) {
 	for name, c := range map[string]struct{ listen, ran, amf string }{
 		"both sides":       {"fd00:1::1", "fd00:1::2", "fd00:2::11"},
@@ -20,9 +27,7 @@ func TestIPv6(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := newBed(t, 1)
-			b.config = fmt.Sprintf("listen: %s\namfs: [{name: amf0, address: %q}]\n", c.listen, c.amf)
-			b.listen = netip.AddrPortFrom(netip.MustParseAddr(c.listen), b.listen.Port())
-			b.ranAddrs[0], b.amfAddrs[0][0] = netip.MustParseAddr(c.ran), netip.MustParseAddr(c.amf)
+			b.useAddresses(c.listen, c.ran, c.amf)
 			b.watchWire()
 			b.start("", 1)
 			b.talkInXDP(40)
@@ -64,8 +69,7 @@ func TestPeersBehindARouterWithANarrowLink(t *testing.T) {
 			b.ran.Gateway(netip.MustParseAddr(c.far))
 			b.balancer.Gateway(netip.MustParseAddr(c.near))
 			b.run(router, "ip route add "+c.ran+" dev far mtu lock 1300")
-			b.config = fmt.Sprintf("listen: %s\namfs: [{name: amf0, address: 10.0.2.11}]\n", c.listen)
-			b.listen, b.ranAddrs[0] = netip.AddrPortFrom(netip.MustParseAddr(c.listen), b.listen.Port()), netip.MustParseAddr(c.ran)
+			b.useAddresses(c.listen, c.ran, "10.0.2.11")
 			b.start("", 1)
 
 			ues := b.attach(b.gnbs[0], 2, sim.Access{})
@@ -113,8 +117,7 @@ func TestAnUnansweredSolicitationLeavesTheOldMAC(t *testing.T) {
 	for _, c := range []struct{ listen, ran string }{{"10.0.1.1", "10.0.1.2"}, {"fd00:1::1", "fd00:1::2"}} {
 		t.Run(c.ran, func(t *testing.T) {
 			b := newBed(t, 1)
-			b.config = fmt.Sprintf("listen: %s\namfs: [{name: amf0, address: 10.0.2.11}]\n", c.listen)
-			b.listen, b.ranAddrs[0] = netip.AddrPortFrom(netip.MustParseAddr(c.listen), b.listen.Port()), netip.MustParseAddr(c.ran)
+			b.useAddresses(c.listen, c.ran, "10.0.2.11")
 			b.start("", 1)
 			ue := b.attach(b.gnbs[0], 1, sim.Access{})[0]
 			b.run(b.wiring, "nft add table netdev cut", "nft add chain netdev cut front { type filter hook ingress device front priority 0 ; policy drop ; }")
