@@ -12,7 +12,7 @@ C_FLAGS := -O2 -Wall -Werror
 # $(call go_build,OUTPUT,VERSION,FLAGS)
 go_build = $(GO) build -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
 
-.PHONY: build demo test test-tools bench soak fuzz generate lint provision clean
+.PHONY: build demo test test-tools networks bench soak fuzz generate lint provision clean
 
 build:
 	$(call go_build,bin/ngaplb,$(VERSION))
@@ -26,6 +26,10 @@ provision:
 # PARTS picks some of: unit host 6.1 6.12
 test: test-tools
 	scripts/test $(PARTS)
+
+# Every kind of host, on this kernel and in both guests.
+networks: test-tools
+	RUN=^TestHost scripts/test host 6.1 6.12
 
 test-tools: provision $(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel $(TOOLS)/ngaplb-next $(TOOLS)/ngaplb-released
 	$(call go_build,$(TOOLS)/ngaplb,$(VERSION))

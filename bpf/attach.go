@@ -23,11 +23,11 @@ const (
 	NativeIfPossible
 )
 
-const (
-	filterName = "ngaplb"
-	// filterPriority is arbitrary: the filter sees only its own EtherType, ETH_P_ORDER in send.h.
-	filterPriority = 38412
-	etherTypeOrder = 0x88b5
+// The ways in which Attach fails that its caller can act on.
+var (
+	ErrOccupied  = errors.New("has another XDP program")
+	ErrUnderXDP  = errors.New("lies under a device that has an XDP program")
+	ErrNotNative = errors.New("cannot run XDP natively")
 )
 
 func (d *Datapath) linkPin(ifindex int) string {
@@ -48,34 +48,44 @@ func (d *Datapath) Attach(ifindex int, mode Mode) (native bool, err error) {
 	ours, err := link.LoadPinnedLink(d.linkPin(ifindex), nil)
 	switch {
 	case err == nil && occupied && (mode == NativeIfPossible || native == (mode == Native)):
-		return native, errors.Join(d.attachFilter(device), ours.Update(d.Relay), ours.Close())
+		return native, errors.Join(d.KeepFilterFirst(ifindex), ours.Update(d.Relay), ours.Close())
 	case err == nil: // the mode was changed, or the interface made anew
 		if err := errors.Join(ours.Close(), removeLink(d.linkPin(ifindex))); err != nil {
 			return false, err
 		}
 	case occupied:
-		return false, fmt.Errorf("%s already has another XDP program (id %d): stop its owner, or, if that was an ngaplb "+
-			"with another state_dir, run `ngaplb cleanup` with its configuration", name, xdp.ProgId)
+		return false, fmt.Errorf("%s %w (id %d)", name, ErrOccupied, xdp.ProgId)
 	}
 
-	if err := d.attachFilter(device); err != nil {
+	if err := d.KeepFilterFirst(ifindex); err != nil {
 		return false, err
 	}
-	options := link.XDPOptions{Program: d.Relay, Interface: ifindex, Flags: link.XDPDriverMode}
-	if native = mode != Generic; native {
-		ours, err = link.AttachXDP(options)
-		if err != nil && mode == Native {
-			return false, errors.Join(fmt.Errorf("%s cannot run XDP natively (%w): set xdp_mode to auto or generic", name, err), removeIdleFilters())
-		}
-		native = err == nil
-	}
-	if !native {
-		options.Flags = link.XDPGenericMode
-		if ours, err = link.AttachXDP(options); err != nil {
-			return false, errors.Join(fmt.Errorf("attaching XDP to %s: %w", name, err), removeIdleFilters())
-		}
+	ours, native, err = d.attachXDP(ifindex, mode)
+	if err != nil {
+		return false, errors.Join(fmt.Errorf("%s %w", name, err), d.Detach(ifindex))
 	}
 	return native, errors.Join(ours.Pin(d.linkPin(ifindex)), ours.Close())
+}
+
+func (d *Datapath) attachXDP(ifindex int, mode Mode) (attached link.Link, native bool, err error) {
+	if mode != Generic {
+		attached, err = link.AttachXDP(link.XDPOptions{Program: d.Relay, Interface: ifindex, Flags: link.XDPDriverMode})
+		if err == nil {
+			return attached, true, nil
+		}
+	}
+	if mode != Native {
+		attached, err = link.AttachXDP(link.XDPOptions{Program: d.Relay, Interface: ifindex, Flags: link.XDPGenericMode})
+	}
+	switch {
+	case err == nil:
+		return attached, false, nil
+	case errors.Is(err, unix.EEXIST):
+		return nil, false, ErrUnderXDP
+	case mode == Native:
+		return nil, false, fmt.Errorf("%w (%w): set xdp_mode to auto or generic", ErrNotNative, err)
+	}
+	return nil, false, fmt.Errorf("refuses XDP: %w", err)
 }
 
 // Attached lists the interfaces that have a pinned attachment.
@@ -92,61 +102,7 @@ func (d *Datapath) Attached() []int {
 
 // Detach takes the programs off an interface.
 func (d *Datapath) Detach(ifindex int) error {
-	return errors.Join(removeLink(d.linkPin(ifindex)), removeIdleFilters())
-}
-
-func clsact(device netlink.Link) netlink.Qdisc {
-	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-		LinkIndex: device.Attrs().Index,
-		Handle:    netlink.MakeHandle(0xffff, 0),
-		Parent:    netlink.HANDLE_CLSACT,
-	}}
-}
-
-// attachFilter uses a classic filter, as Linux 6.1 has no links for TC.
-func (d *Datapath) attachFilter(device netlink.Link) error {
-	err := netlink.QdiscAdd(clsact(device))
-	if err == nil || errors.Is(err, unix.EEXIST) {
-		err = netlink.FilterReplace(&netlink.BpfFilter{
-			FilterAttrs: netlink.FilterAttrs{
-				LinkIndex: device.Attrs().Index,
-				Parent:    netlink.HANDLE_MIN_INGRESS,
-				Handle:    1,
-				Priority:  filterPriority,
-				Protocol:  etherTypeOrder,
-			},
-			Fd:           d.FanOut.FD(),
-			Name:         filterName,
-			DirectAction: true,
-		})
-	}
-	if err != nil {
-		return fmt.Errorf("attaching the TC program to %s (the kernel needs sch_ingress and cls_bpf): %w", device.Attrs().Name, err)
-	}
-	return nil
-}
-
-// removeIdleFilters takes ngaplb's filter off every interface that has no XDP program to send it
-// orders, and the qdisc too if nothing else hangs on it.
-func removeIdleFilters() error {
-	devices, err := netlink.LinkList()
-	errs := []error{err}
-	for _, device := range devices {
-		if xdp := device.Attrs().Xdp; xdp != nil && xdp.Attached {
-			continue
-		}
-		ingress, _ := netlink.FilterList(device, netlink.HANDLE_MIN_INGRESS)
-		for _, filter := range ingress {
-			if f, ok := filter.(*netlink.BpfFilter); !ok || f.Name != filterName {
-				continue
-			}
-			errs = append(errs, netlink.FilterDel(filter))
-			if egress, err := netlink.FilterList(device, netlink.HANDLE_MIN_EGRESS); err == nil && len(ingress)+len(egress) == 1 {
-				_ = netlink.QdiscDel(clsact(device)) // refused if it is another kind, and so another's
-			}
-		}
-	}
-	return errors.Join(errs...)
+	return errors.Join(removeLink(d.linkPin(ifindex)), removeLink(d.tcxPin(ifindex)), removeIdleFilters())
 }
 
 // IsAttached tells whether a state directory holds an attachment to an interface.

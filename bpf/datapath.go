@@ -23,12 +23,15 @@ func (p Programs) Close() { _, _ = p.Relay.Close(), p.FanOut.Close() }
 type Datapath struct {
 	// Regions is the shared memory, valid until Close.
 	Regions Regions
+	// Shortcuts is shared memory too.
+	Shortcuts *Shortcuts
 	Programs
 	// Inherited says that the programs are another build's: see Verify and Replace.
 	Inherited bool
 
-	maps map[string]*ebpf.Map
-	pins string // the folder of this layout's pins; empty if nothing is pinned
+	maps   map[string]*ebpf.Map
+	mapped [][]byte
+	pins   string // the folder of this layout's pins; empty if nothing is pinned
 }
 
 // Load makes a datapath that is neither pinned nor attached.
@@ -51,7 +54,7 @@ func Load(limits Limits) (*Datapath, error) {
 // sharedMaps are those that outlive a program. Constants and scratch space come with each.
 var sharedMaps = [...]string{
 	MapControl, MapCPUs, MapGNBs, MapAssociations, MapUEs, MapBuckets, MapHops, MapWatched,
-	MapCells, MapJournal, MapServices, MapAllowed, MapPunts, MapTraces,
+	MapCells, MapJournal, MapServices, MapAllowed, MapPunts, MapTraces, MapShortcuts,
 }
 
 func (d *Datapath) createMaps(limits Limits) error {
@@ -91,13 +94,28 @@ func (d *Datapath) mapRegions() error {
 		if !isArena && int(m.ValueSize()) != shape.EntryBytes {
 			return fmt.Errorf("its %s table has entries of %d octets, not %d", shape.Map, m.ValueSize(), shape.EntryBytes)
 		}
-		memory, err := unix.Mmap(m.FD(), 0, int(m.ValueSize())*int(m.MaxEntries()), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+		memory, err := d.mapMemory(shape.Map)
 		if err != nil {
-			return fmt.Errorf("mapping the %s table: %w", shape.Map, err)
+			return err
 		}
 		d.Regions[region] = memory
 	}
+	memory, err := d.mapMemory(MapShortcuts)
+	if err != nil {
+		return err
+	}
+	d.Shortcuts = (*Shortcuts)(unsafe.Pointer(&memory[0]))
 	return nil
+}
+
+func (d *Datapath) mapMemory(name string) ([]byte, error) {
+	m := d.maps[name]
+	memory, err := unix.Mmap(m.FD(), 0, int(m.ValueSize())*int(m.MaxEntries()), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
+		return nil, fmt.Errorf("mapping the %s table: %w", name, err)
+	}
+	d.mapped = append(d.mapped, memory)
+	return memory, nil
 }
 
 // Verify loads this build's programs over the maps, which takes the verifier's time. It changes
@@ -111,7 +129,8 @@ func (d *Datapath) Verify() (Programs, error) {
 		spec.Maps[name].MaxEntries, spec.Maps[name].ValueSize = m.MaxEntries(), m.ValueSize()
 	}
 	cellEnd := CellID((len(d.Regions[RegionCells]) - CellSlack) / SizeSmallCell)
-	if err := errors.Join(spec.Variables[VarCellEnd].Set(cellEnd), spec.Variables[VarCRCTables].Set(CRCTables())); err != nil {
+	offsets, _ := findKernelOffsets() // see CheckPolicyWatch
+	if err := errors.Join(spec.Variables[VarCellEnd].Set(cellEnd), spec.Variables[VarCRCTables].Set(CRCTables()), spec.Variables[VarKernelOffsets].Set(offsets)); err != nil {
 		return Programs{}, err
 	}
 	var programs rawPrograms
@@ -152,10 +171,8 @@ func SplitTrace(record []byte) (TraceHeader, []byte) {
 
 // Close lets go of the datapath. What is pinned goes on working.
 func (d *Datapath) Close() {
-	for _, region := range d.Regions {
-		if region != nil {
-			_ = unix.Munmap(region)
-		}
+	for _, memory := range d.mapped {
+		_ = unix.Munmap(memory)
 	}
 	for _, m := range d.maps {
 		_ = m.Close()

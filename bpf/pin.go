@@ -20,7 +20,8 @@ import (
 //	pins/                        a link into /sys/fs/bpf, or a bpffs of its own
 //	pins/layout-N/MAP            renamed into place when all are there
 //	pins/layout-N/build-DIGEST/  the programs of one build
-//	pins/layout-N/link-INDEX     an attachment
+//	pins/layout-N/link-INDEX     an XDP attachment
+//	pins/layout-N/link-tcx-INDEX a tcx attachment
 const (
 	systemBPFFS  = "/sys/fs/bpf"
 	layoutPrefix = "layout-"
@@ -171,16 +172,52 @@ func (d *Datapath) Replace(verified Programs) error {
 	return errors.Join(os.RemoveAll(d.buildDir()), d.pinPrograms())
 }
 
-func (d *Datapath) adopt() error {
+// addShortcuts pins the one map that the first release did not have.
+func (d *Datapath) addShortcuts() (*ebpf.Map, error) {
+	spec, err := loadSpec()
+	if err != nil {
+		return nil, err
+	}
+	m, err := ebpf.NewMap(spec.Maps[MapShortcuts])
+	if err != nil {
+		return nil, err
+	}
+	return m, m.Pin(filepath.Join(d.pins, MapShortcuts))
+}
+
+func (d *Datapath) adoptMaps() error {
 	d.maps = make(map[string]*ebpf.Map)
 	for _, name := range sharedMaps {
 		m, err := ebpf.LoadPinnedMap(filepath.Join(d.pins, name), nil)
+		if name == MapShortcuts && errors.Is(err, fs.ErrNotExist) {
+			m, err = d.addShortcuts()
+		}
 		if err != nil {
 			return fmt.Errorf("its %s table: %w", name, err)
 		}
 		d.maps[name] = m
 	}
-	if err := d.mapRegions(); err != nil {
+	return d.mapRegions()
+}
+
+// OpenTables opens the maps that a state directory holds, without any program.
+func OpenTables(stateDir string) (*Datapath, error) {
+	d := &Datapath{pins: filepath.Join(pinRoot(stateDir), fmt.Sprint(layoutPrefix, LayoutVersion))}
+	if err := d.adoptMaps(); err != nil {
+		d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+// IsPinned tells whether a state directory holds a datapath, of any layout.
+func IsPinned(stateDir string) bool {
+	layouts, _ := filepath.Glob(filepath.Join(pinRoot(stateDir), layoutPrefix+"*"))
+	return layouts != nil
+}
+
+func (d *Datapath) adopt() error {
+	if err := d.adoptMaps(); err != nil {
 		return err
 	}
 	// Any build of one layout can work with any other's programs.
@@ -230,7 +267,9 @@ func Remove(stateDir string) error {
 // removeLink detaches at once. Unpinning alone would leave that to a kernel worker.
 func removeLink(path string) error {
 	l, err := link.LoadPinnedLink(path, nil)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	return errors.Join(l.Detach(), l.Unpin(), l.Close())

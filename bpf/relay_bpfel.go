@@ -251,7 +251,17 @@ type Interface struct {
 	Native    bool
 	Offloaded bool
 	Tagged    bool
-	Reserved  uint8
+	Slot      uint8
+}
+
+type KernelOffsets struct {
+	_                 structs.HostLayout
+	Known             uint32
+	QueueInBuffer     uint32
+	DeviceInQueue     uint32
+	NetInDevice       uint32
+	NewestPolicyInNet uint32
+	PolicyCountsInNet uint32
 }
 
 type Key uint32
@@ -267,6 +277,12 @@ type Link struct {
 	Back  AssociationID
 	Epoch uint32
 }
+
+type Mark uint8
+
+const (
+	MarkUncounted Mark = 128
+)
 
 const (
 	MaxAMFs          = 64
@@ -310,13 +326,13 @@ const (
 )
 
 type Path struct {
-	_        structs.HostLayout
-	Peer     Address
-	Local    Address
-	Hop      HopID
-	MTU      uint16
-	State    PathState
-	Reserved uint8
+	_     structs.HostLayout
+	Peer  Address
+	Local Address
+	Hop   HopID
+	MTU   uint16
+	State PathState
+	Way   Way
 }
 
 type PathState uint8
@@ -389,6 +405,12 @@ const (
 	PuntCount          Punt = 19
 )
 
+type PuntFlag uint8
+
+const (
+	PuntFlagWitness PuntFlag = 128
+)
+
 type PuntHeader struct {
 	_         structs.HostLayout
 	Len       uint32
@@ -398,6 +420,14 @@ type PuntHeader struct {
 }
 
 type RANID uint32
+
+type Redirect uint8
+
+const (
+	RedirectWorks   Redirect = 0
+	RedirectUntried Redirect = 1
+	RedirectFails   Redirect = 2
+)
 
 type ServedGUAMI struct {
 	_       structs.HostLayout
@@ -434,6 +464,17 @@ type Service struct {
 	Port     uint16
 	Side     Side
 	Reserved [5]uint8
+}
+
+type Shortcuts struct {
+	_               structs.HostLayout
+	PoliciesSeen    uint64
+	PoliciesKnown   uint64
+	StackOpen       bool
+	InboundPolicies bool
+	Spare           [22]uint8
+	Trial           Trial
+	Redirects       [64][64]Redirect
 }
 
 type Side uint8
@@ -494,6 +535,26 @@ type TraceHeader struct {
 	Reserved    uint16
 }
 
+type Trial struct {
+	_               structs.HostLayout
+	State           TrialState
+	Association     AssociationID
+	LocalTag        uint32
+	LastTSN         TSN
+	Retransmissions uint32
+	From            uint8
+	To              uint8
+	Reserved        uint16
+}
+
+type TrialState uint32
+
+const (
+	TrialStateNone    TrialState = 0
+	TrialStateClaimed TrialState = 1
+	TrialStateRunning TrialState = 2
+)
+
 type TSN uint32
 
 type UE struct {
@@ -520,6 +581,14 @@ type UE struct {
 	Caller    Caller
 }
 
+type Way uint8
+
+const (
+	WayDirect   Way = 0
+	WayUnproven Way = 1
+	WayStack    Way = 2
+)
+
 type Why uint8
 
 const (
@@ -540,26 +609,28 @@ const (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	MapAllowed      = "allowed"
-	MapAssociations = "associations"
-	MapBuckets      = "buckets"
-	MapCells        = "cells"
-	MapControl      = "control"
-	MapCPUs         = "cpus"
-	MapGNBs         = "gnbs"
-	MapHops         = "hops"
-	MapJournal      = "journal"
-	MapPunts        = "punts"
-	MapServices     = "services"
-	MapTraces       = "traces"
-	MapUEs          = "ues"
-	MapWatched      = "watched"
-	MapWorkspaces   = "workspaces"
-	ProgFanOut      = "fan_out"
-	ProgRelay       = "relay"
-	VarCellEnd      = "cell_end"
-	VarCRCTables    = "crc_tables"
-	VarExported     = "exported"
+	MapAllowed       = "allowed"
+	MapAssociations  = "associations"
+	MapBuckets       = "buckets"
+	MapCells         = "cells"
+	MapControl       = "control"
+	MapCPUs          = "cpus"
+	MapGNBs          = "gnbs"
+	MapHops          = "hops"
+	MapJournal       = "journal"
+	MapPunts         = "punts"
+	MapServices      = "services"
+	MapShortcuts     = "shortcuts"
+	MapTraces        = "traces"
+	MapUEs           = "ues"
+	MapWatched       = "watched"
+	MapWorkspaces    = "workspaces"
+	ProgFanOut       = "fan_out"
+	ProgRelay        = "relay"
+	VarCellEnd       = "cell_end"
+	VarCRCTables     = "crc_tables"
+	VarExported      = "exported"
+	VarKernelOffsets = "kernel_offsets"
 )
 
 // loadSpec returns the embedded CollectionSpec.
@@ -623,6 +694,7 @@ type rawMapSpecs struct {
 	Journal      *ebpf.MapSpec `ebpf:"journal"`
 	Punts        *ebpf.MapSpec `ebpf:"punts"`
 	Services     *ebpf.MapSpec `ebpf:"services"`
+	Shortcuts    *ebpf.MapSpec `ebpf:"shortcuts"`
 	Traces       *ebpf.MapSpec `ebpf:"traces"`
 	UEs          *ebpf.MapSpec `ebpf:"ues"`
 	Watched      *ebpf.MapSpec `ebpf:"watched"`
@@ -633,9 +705,10 @@ type rawMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type rawVariableSpecs struct {
-	CellEnd   *ebpf.VariableSpec `ebpf:"cell_end"`
-	CRCTables *ebpf.VariableSpec `ebpf:"crc_tables"`
-	Exported  *ebpf.VariableSpec `ebpf:"exported"`
+	CellEnd       *ebpf.VariableSpec `ebpf:"cell_end"`
+	CRCTables     *ebpf.VariableSpec `ebpf:"crc_tables"`
+	Exported      *ebpf.VariableSpec `ebpf:"exported"`
+	KernelOffsets *ebpf.VariableSpec `ebpf:"kernel_offsets"`
 }
 
 // rawObjects contains all objects after they have been loaded into the kernel.
@@ -669,6 +742,7 @@ type rawMaps struct {
 	Journal      *ebpf.Map `ebpf:"journal"`
 	Punts        *ebpf.Map `ebpf:"punts"`
 	Services     *ebpf.Map `ebpf:"services"`
+	Shortcuts    *ebpf.Map `ebpf:"shortcuts"`
 	Traces       *ebpf.Map `ebpf:"traces"`
 	UEs          *ebpf.Map `ebpf:"ues"`
 	Watched      *ebpf.Map `ebpf:"watched"`
@@ -688,6 +762,7 @@ func (m *rawMaps) Close() error {
 		m.Journal,
 		m.Punts,
 		m.Services,
+		m.Shortcuts,
 		m.Traces,
 		m.UEs,
 		m.Watched,
@@ -699,9 +774,10 @@ func (m *rawMaps) Close() error {
 //
 // It can be passed to loadObjects or ebpf.CollectionSpec.LoadAndAssign.
 type rawVariables struct {
-	CellEnd   *ebpf.Variable `ebpf:"cell_end"`
-	CRCTables *ebpf.Variable `ebpf:"crc_tables"`
-	Exported  *ebpf.Variable `ebpf:"exported"`
+	CellEnd       *ebpf.Variable `ebpf:"cell_end"`
+	CRCTables     *ebpf.Variable `ebpf:"crc_tables"`
+	Exported      *ebpf.Variable `ebpf:"exported"`
+	KernelOffsets *ebpf.Variable `ebpf:"kernel_offsets"`
 }
 
 // rawPrograms contains all programs after they have been loaded into the kernel.

@@ -1,8 +1,6 @@
 package ctrl
 
 import (
-	"cmp"
-	"fmt"
 	"maps"
 	"net/netip"
 	"os"
@@ -34,30 +32,13 @@ func (b *backend) Status() (api.Status, error) {
 	return ask(b, func() (api.Status, error) {
 		s := b.relay.Status()
 		s.Version, s.PID, s.UptimeSeconds = b.Version, os.Getpid(), time.Since(b.started).Seconds()
-		s.Drops["bad_ip"] += b.badIP
-		s.Drops["send_failed"] += b.host.SendErrors()
-		s.Drops["address_absent"] = b.notPresent
 		for _, e := range b.config.Listen {
 			s.Listen = append(s.Listen, netip.AddrPortFrom(e.Addr, e.Port))
 		}
 		for _, about := range slices.Sorted(maps.Keys(b.warnings)) {
 			s.Warnings = append(s.Warnings, b.warnings[about])
 		}
-
-		s.Interfaces = []api.Interface{}
-		var generic []string
-		for _, a := range slices.SortedFunc(maps.Values(b.attached), func(a, b attachment) int { return cmp.Compare(a.Name, b.Name) }) {
-			if s.Interfaces = append(s.Interfaces, api.Interface{Name: a.Name, Mode: string(a.mode())}); !a.native {
-				generic = append(generic, a.Name)
-			}
-		}
-		if generic != nil && b.config.XDPMode != config.XDPGeneric {
-			s.Warnings = append(s.Warnings, api.Warning{
-				Kind:    api.WarnHost,
-				Problem: fmt.Sprintf("XDP runs in generic mode on %v, which is slower on a physical NIC", generic),
-				Fix:     "use a driver with native XDP, or accept it with `xdp_mode: generic`",
-			})
-		}
+		(*daemon)(b).describeHost(&s)
 		return s, nil
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -36,6 +37,8 @@ type Options struct {
 	Log     io.Writer
 	// Signals: SIGHUP reloads, SIGTERM leaves the datapath to a successor, and any other removes it.
 	Signals <-chan os.Signal
+	// Ready, if set, is called once the daemon serves and its control socket answers.
+	Ready func()
 }
 
 // daemon's fields belong to the loop's goroutine. Others reach them through do.
@@ -51,6 +54,8 @@ type daemon struct {
 	relay    *relay.Relay
 	loop
 	network
+	devices
+	stack
 	tracer
 
 	ctx      context.Context
@@ -105,10 +110,14 @@ func Run(o Options) (err error) {
 			err = errors.Join(err, state.clear())
 		}
 	}()
-	if d.host, err = host.Open(shm.Hops(d.datapath.Regions)); err != nil {
+	if d.host, err = host.OpenWith(shm.Hops(d.datapath.Regions), d.datapath.Shortcuts); err != nil {
 		return err
 	}
 	defer d.host.Close()
+	if err := d.openStack(); err != nil {
+		return err
+	}
+	defer d.guard.Close()
 	if err := errors.Join(d.openLoop(), d.openTracer()); err != nil {
 		return err
 	}
@@ -130,6 +139,9 @@ func Run(o Options) (err error) {
 			d.upgrade()
 		}
 		d.serve(listener, api.Handler((*backend)(d)))
+		if o.Ready != nil {
+			o.Ready()
+		}
 		debug.FreeOSMemory() // the loader's garbage, which an idle daemon would keep for minutes
 	})
 	remove = d.run() == leaveNothing
@@ -138,10 +150,6 @@ func Run(o Options) (err error) {
 
 // start takes charge of the shared state and attaches the datapath.
 func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) error {
-	survey, err := host.Look(d.config.ListenAddrs(), nil, nil, nil)
-	if err != nil {
-		return err
-	}
 	d.memory = shm.Open(d.datapath.Regions)
 	clear(d.memory.Control.PuntedBytes[:]) // a predecessor may have died between reading and counting
 	for region, shape := range limits.Shapes(len(d.memory.CPUs) - 1) {
@@ -149,7 +157,8 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 			d.warn("sizes", "the adopted tables are smaller than the limits ask for", "stop with SIGINT, or run `ngaplb cleanup`, and start again; that ends every association")
 		}
 	}
-	d.present = survey.Present
+	d.present = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return !d.host.View().Has(a) })
+	d.chooseSources()
 	d.relay = relay.New(relay.Environment{Memory: d.memory, Clock: host.Now, Wire: d.host, Log: d.log, Pool: pool, Save: func(pool relay.Pool) {
 		if err := state.savePool(pool); err != nil {
 			d.warn("save", "cannot store the pool: "+err.Error(), "make room in state_dir, or a restart will forget the latest changes")
@@ -157,9 +166,16 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 			delete(d.warnings, "save")
 		}
 	}}, d.config, d.present)
+	d.relay.ExplainWay = d.explainWay
 	d.host.Settle()
 	d.adoptNetwork()
-	return errors.Join(d.applyAllowList(), d.replan())
+	d.devices = newDevices(d.datapath.Shortcuts)
+	if err := errors.Join(d.applyAllowList(), d.claimServices()); err != nil {
+		return err
+	}
+	d.host.Reroute(d.relay.SCTP.Reroute)
+	d.datapath.Shortcuts.StackOpen = true
+	return d.replan()
 }
 
 // upgrade swaps in this build's programs. The loop serves with the predecessor's meanwhile, since
@@ -231,11 +247,7 @@ func (d *daemon) reload(next *config.Config) error {
 	if keys := d.config.NeedsRestart(next); keys != nil {
 		return fmt.Errorf("a reload cannot change %v: restart ngaplb for that", keys)
 	}
-	var amfs []netip.Addr
-	for _, amf := range next.AMFs {
-		amfs = append(amfs, config.Addrs(amf.Address)...)
-	}
-	if _, err := host.Look(nil, amfs, next.Interfaces, nil); err != nil {
+	if _, err := host.Look(nil, nil, next.Interfaces, nil); err != nil {
 		return err
 	}
 	if next.Timers.DNSRefresh != d.config.Timers.DNSRefresh {
@@ -243,6 +255,8 @@ func (d *daemon) reload(next *config.Config) error {
 	}
 	d.config = next
 	d.level.Set(next.Log.Level)
+	d.chooseSources()
 	d.relay.Reload(next)
+	d.hostChanged()
 	return d.applyAllowList()
 }

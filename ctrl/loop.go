@@ -23,6 +23,8 @@ const (
 	promise     = 10 * time.Millisecond
 	busyPackets = 10 // in a slow tick
 	batch       = 64 // punts between flushes
+	// pollSpacing is how long the sockets go unpolled while the ring keeps the loop busy.
+	pollSpacing = 200 * time.Microsecond
 	// shutdownTime is how long peers get to finish a shutdown.
 	shutdownTime = time.Second
 )
@@ -39,6 +41,9 @@ const (
 type loop struct {
 	punts  *bpf.Ring
 	reader ip.Reader
+
+	polled []unix.PollFd // the ring, wakeFD, and then the inboxes
+	pollAt bpf.Instant
 
 	calls  chan func()
 	ended  chan struct{}
@@ -113,17 +118,18 @@ func (d *daemon) stop(how ending) {
 }
 
 func (d *daemon) run() ending {
-	polled := [...]unix.PollFd{{Fd: int32(d.punts.FD), Events: unix.POLLIN}, {Fd: int32(d.wakeFD), Events: unix.POLLIN}}
-	var drained [8]byte
+	d.polled = []unix.PollFd{{Fd: int32(d.punts.FD), Events: unix.POLLIN}, {Fd: int32(d.wakeFD), Events: unix.POLLIN}}
+	for _, in := range d.inboxes {
+		d.polled = append(d.polled, unix.PollFd{Fd: int32(in.FD), Events: unix.POLLIN})
+	}
 	for d.ending == running || host.Now() < d.endAt && d.relay.SCTP.Stats().Associations > 0 {
-		if wait := d.tickAt.Sub(host.Now()); wait > 0 && d.punts.Empty() && len(d.calls) == 0 {
-			timeout := unix.NsecToTimespec(int64(wait))
-			if _, err := unix.Ppoll(polled[:], &timeout, nil); err == nil && polled[1].Revents != 0 {
-				_, _ = unix.Read(d.wakeFD, drained[:])
-			}
-		}
+		d.poll()
+		// XDP's copy of a packet is in the ring before the packet is in a socket, and is taken first.
 		for record := range d.punts.Records(batch) {
 			d.takePunt(bpf.SplitPunt(record))
+		}
+		for _, packet := range d.arrived {
+			d.takeFromStack(packet)
 		}
 		if len(d.calls) > 0 {
 			(<-d.calls)()
@@ -143,9 +149,38 @@ func (d *daemon) run() ending {
 	return d.ending
 }
 
+// poll waits for work if there is none, and reads the sockets into d.arrived.
+func (d *daemon) poll() {
+	d.arrived = d.arrived[:0]
+	now := host.Now()
+	wait := max(d.tickAt.Sub(now), 0)
+	if !d.punts.Empty() || len(d.calls) > 0 {
+		wait = 0
+	}
+	if wait == 0 && now < d.pollAt {
+		return
+	}
+	d.pollAt = now.Add(pollSpacing)
+	timeout := unix.NsecToTimespec(int64(wait))
+	if _, err := unix.Ppoll(d.polled, &timeout, nil); err != nil {
+		return
+	}
+	if d.polled[1].Revents != 0 {
+		var count [8]byte
+		_, _ = unix.Read(d.wakeFD, count[:])
+	}
+	for i := range d.inboxes {
+		if in := &d.inboxes[i]; d.polled[2+i].Revents == 0 {
+			in.backlogSince = 0
+		} else if d.readInbox(in) {
+			d.pollAt = 0
+		}
+	}
+}
+
 func (d *daemon) flush() {
 	d.relay.Flush()
-	if d.relay.PoolChanged() { // the answers to what is queued must find the datapath ready
+	if d.relay.PoolChanged() || d.newArrival { // the answers to what is queued must find the datapath ready
 		d.hostChanged()
 	}
 	d.host.Flush()
@@ -159,6 +194,13 @@ func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 	if share := &d.memory.Control.PuntedBytes[header.Share]; atomic.AddInt32(share, -int32(header.Len)) < -2*maxPacket {
 		atomic.StoreInt32(share, 0) // these were in the ring when the count began
 	}
+	isWitness := header.Reason&bpf.Punt(bpf.PuntFlagWitness) != 0
+	if isWitness {
+		d.pollAt = 0 // so that the sockets keep pace with the ring, which bounds what they are sent
+	}
+	if isWitness && header.Reason&^bpf.Punt(bpf.PuntFlagWitness) == bpf.PuntIPFragment {
+		return
+	}
 	switch datagram, outcome := d.reader.Read(packet, host.Now()); {
 	case outcome == ip.Dropped:
 		d.badIP++
@@ -167,6 +209,8 @@ func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 	case outcome == ip.Pending:
 	case slices.Contains(d.absent, datagram.Dst):
 		d.notPresent++ // a standby must not answer for the active node
+	case isWitness:
+		d.takeWitness(datagram)
 	default:
 		d.relay.SCTP.Input(datagram.Src, datagram.Dst, datagram.SCTP, header.Offloaded)
 	}
@@ -186,7 +230,9 @@ func (d *daemon) tick(now bpf.Instant) {
 	if d.loaded {
 		d.memory.Control.AcksUntil = now.Add(promise)
 	}
-	d.relay.Lag = d.lag(now)
+	d.host.CheckPolicies()
+	d.checkDevices(now)
+	d.relay.Lag = max(d.lag(now), d.stackLag(now))
 	d.tickAt = now.Add(slowTick)
 	if busy := d.relay.Tick(); busy || now < d.memory.Control.AcksUntil.Add(2*fastTick) {
 		d.tickAt = now.Add(fastTick)

@@ -14,32 +14,30 @@ import (
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/discovery"
 	"ngaplb/ctrl/host"
+	"ngaplb/internal/hostnet"
+	"ngaplb/internal/netfilter"
 )
 
-// network is where the datapath stands on the host.
+// network is which of the host's addresses and packets are ngaplb's.
 type network struct {
 	present, absent []netip.Addr // of the listen addresses
-	attached        map[int]attachment
 	// sources are the source addresses, each with an AMF's port, that back associations have used.
 	// They stay, so that a late packet of an old association is still kept from the host.
 	sources map[netip.AddrPort]struct{}
 	dropAt  bpf.Instant // when to give up the gNBs, after the last listen address has gone
-}
-
-type attachment struct {
-	host.Interface
-	native bool
+	// firewallSeen is the edition of the host's firewall that the paths were last checked against.
+	firewallSeen netfilter.Edition
 }
 
 const (
 	maxSources = 256
-	// flapTime is how long an address may be gone with its link, as IPv6 ones go, before that is
-	// taken for a failover. It is less than VRRP takes to elect another node.
+	// flapTime is how long an address may be gone, as in a reconfiguration or with a link that flaps,
+	// before that is taken for a failover. It is less than VRRP takes to elect another node.
 	flapTime = 2500 * time.Millisecond
 )
 
 func (d *daemon) adoptNetwork() {
-	d.attached, d.sources = make(map[int]attachment), make(map[netip.AddrPort]struct{})
+	d.sources = make(map[netip.AddrPort]struct{})
 	for i := range d.memory.Associations {
 		if a := &d.memory.Associations[i]; a.State != bpf.StateClosed && a.Side == bpf.SideBack {
 			for _, p := range a.Paths {
@@ -49,103 +47,82 @@ func (d *daemon) adoptNetwork() {
 			}
 		}
 	}
-	d.dropAt = host.Now() // if the address moved while no daemon ran
+	d.dropAt = host.Now().Add(flapTime) // if the address moved while no daemon ran
+	d.firewallSeen = d.host.View().Ruleset.Edition
+}
+
+func (d *daemon) chooseSources() {
+	d.host.SetSources(hostnet.Sources{Configured: d.config.SourceAddrs(), Listen: d.config.ListenAddrs()})
 }
 
 func (d *daemon) hostChanged() {
-	if err := d.replan(); err != nil {
+	d.host.Reroute(d.relay.SCTP.Reroute)
+	if err := errors.Join(d.claimServices(), d.replan()); err != nil {
 		d.warn("attach", err.Error(), "mend that, and then run `ngaplb ctl reload`")
 	} else {
 		delete(d.warnings, "attach")
 	}
-	d.relay.SCTP.Reroute()
+	if edition := d.host.View().Ruleset.Edition; edition != d.firewallSeen {
+		d.firewallSeen = edition
+		d.relay.SCTP.Recheck()
+	}
 	d.setReaders(d.readers)
 }
 
-// replan brings the datapath in line with the pool and the host.
-func (d *daemon) replan() error {
+// claimServices tells XDP and the guard which packets are ngaplb's.
+func (d *daemon) claimServices() error {
 	d.relay.PoolChanged()
 	d.watchNames(d.relay.Entries())
 	if len(d.sources) > maxSources {
 		clear(d.sources)
 	}
-	var amfs []netip.Addr
 	for _, amf := range d.relay.Endpoints() {
-		amfs = append(amfs, amf.Addr())
 		if source, ok := d.host.Source(amf.Addr()); ok {
 			d.sources[netip.AddrPortFrom(source, amf.Port())] = struct{}{}
 		}
 	}
-	var listen []netip.AddrPort
+	d.services = netfilter.Services{
+		Back:          slices.SortedFunc(maps.Keys(d.sources), netip.AddrPort.Compare),
+		FirstBackPort: d.config.BackPorts.First, LastBackPort: d.config.BackPorts.Last, Translated: d.host.View().Ruleset.Translates,
+	}
 	for _, e := range d.config.Listen {
-		listen = append(listen, netip.AddrPortFrom(e.Addr, e.Port))
+		d.services.Listen = append(d.services.Listen, netip.AddrPortFrom(e.Addr, e.Port))
 	}
-	errServices := d.datapath.SetServices(listen, slices.Collect(maps.Keys(d.sources)))
+	return errors.Join(d.guard.Set(d.services), d.datapath.SetServices(d.services.Listen, d.services.Back))
+}
 
+// replan attaches the datapath where it is needed now.
+func (d *daemon) replan() error {
 	// An interface stays attached while it exists: its routes go whenever it is down.
-	survey, errLook := host.Look(d.config.ListenAddrs(), amfs, d.config.Interfaces, append(d.host.InUse(), d.datapath.Attached()...))
-	if survey == nil {
-		return errLook
-	}
-	errAttach := d.attach(survey.Interfaces)
-	d.setPresent(survey)
-	return errors.Join(errServices, errLook, errAttach)
-}
-
-// ModeFor is how XDP is attached to an interface. A native program's redirect into a veth is lost
-// without a trace unless the peer has GRO or XDP, so there that must be asked for.
-func ModeFor(mode config.XDPMode, i host.Interface) bpf.Mode {
-	switch {
-	case mode == config.XDPGeneric || mode == config.XDPAuto && i.Veth:
-		return bpf.Generic
-	case mode == config.XDPNative && !i.Software:
-		return bpf.Native
-	}
-	return bpf.NativeIfPossible
-}
-
-func (d *daemon) attach(interfaces []host.Interface) error {
-	var errs []error
-	var table [bpf.MaxInterfaces]bpf.Interface
-	if len(interfaces) > len(table) {
-		errs = append(errs, fmt.Errorf("peers are on more than %d interfaces: put them behind a bridge or a router", len(table)))
-		interfaces = interfaces[:len(table)]
-	}
-	attached := make(map[int]attachment)
-	for _, i := range interfaces {
-		was, ok := d.attached[i.Index]
-		if !ok {
-			var err error
-			if was.native, err = d.datapath.Attach(i.Index, ModeFor(d.config.XDPMode, i)); err != nil {
-				errs = append(errs, err)
-				continue
+	inUse := slices.Concat(d.host.InUse(), d.datapath.Attached(), slices.Collect(maps.Keys(d.arrivals)))
+	for _, amf := range d.relay.Endpoints() {
+		if source, ok := d.host.Source(amf.Addr()); ok {
+			if route := d.host.Find(netip.AddrPortFrom(source, 0), amf); route.Detour == "" {
+				inUse = append(inUse, route.Device)
 			}
-			d.log.Info("attached", "interface", i.Name, "mode", was.mode())
-		}
-		table[len(attached)] = bpf.Interface{Ifindex: uint32(i.Index), Native: was.native, Offloaded: i.Offloaded, Tagged: i.Tagged}
-		attached[i.Index] = attachment{i, was.native}
-	}
-	d.memory.Control.Interfaces, d.attached = table, attached
-	for _, index := range d.datapath.Attached() {
-		if !slices.ContainsFunc(interfaces, func(i host.Interface) bool { return i.Index == index }) {
-			errs = append(errs, d.datapath.Detach(index))
 		}
 	}
-	return errors.Join(errs...)
+	d.newArrival = false
+	all := d.host.View().Devices
+	survey, errLook := host.LookAt(all, d.config.ListenAddrs(), nil, d.config.Interfaces, inUse)
+	errAttach := d.attach(survey.Interfaces, all)
+	d.setPresent(survey)
+	d.checkSources(all)
+	return errors.Join(errLook, errAttach)
 }
 
-func (a attachment) mode() config.XDPMode {
-	if a.native {
-		return config.XDPNative
+func (d *daemon) checkSources(all hostnet.Devices) {
+	sources := d.config.SourceAddrs()
+	if i := slices.IndexFunc(sources, func(a netip.Addr) bool { return !all.Has(a) }); i >= 0 {
+		d.warn("source", fmt.Sprintf("this host does not have the source address %v", sources[i]), "add it to an interface, or correct `source`")
+	} else {
+		delete(d.warnings, "source")
 	}
-	return config.XDPGeneric
 }
 
 func (d *daemon) setPresent(survey *host.Survey) {
 	if len(d.present) > 0 && len(survey.Present) == 0 {
-		if d.dropAt = host.Now(); slices.ContainsFunc(survey.Interfaces, func(i host.Interface) bool { return !i.Up }) {
-			d.dropAt = d.dropAt.Add(flapTime)
-		}
+		d.dropAt = host.Now().Add(flapTime)
 	}
 	d.present = survey.Present
 	d.absent = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return slices.Contains(d.present, a) })

@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ngaplb/bpf"
-	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/host"
 	"ngaplb/ctrl/relay"
+	"ngaplb/internal/netfilter"
 )
 
 // poolVersion numbers the format of pool.json.
@@ -61,7 +61,8 @@ func (s *stateDir) poolPath() string { return filepath.Join(s.path, "pool.json")
 func (s *stateDir) loadPool() (relay.Pool, error) {
 	var file poolFile
 	data, err := os.ReadFile(s.poolPath())
-	if errors.Is(err, fs.ErrNotExist) {
+	isLostToPowerCut := err == nil && len(data) == 0 && !bpf.IsPinned(s.path)
+	if errors.Is(err, fs.ErrNotExist) || isLostToPowerCut {
 		return file.Pool, nil
 	}
 	if err == nil {
@@ -96,21 +97,5 @@ func (s *stateDir) savePool(pool relay.Pool) error {
 
 // clear detaches the datapath and removes all state.
 func (s *stateDir) clear() error {
-	return errors.Join(bpf.Remove(s.path), os.RemoveAll(s.poolPath()), os.RemoveAll(s.poolPath()+".new"))
-}
-
-// Cleanup removes whatever a daemon with this configuration has left.
-func Cleanup(cfg *config.Config) error {
-	if _, err := os.Stat(cfg.StateDir); errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	state, err := lockState(cfg.StateDir)
-	if err != nil {
-		return err
-	}
-	defer state.unlock()
-	if info, err := os.Lstat(cfg.ControlSocket); err == nil && info.Mode().Type() == fs.ModeSocket {
-		_ = os.Remove(cfg.ControlSocket) // the next daemon would replace it anyway
-	}
-	return state.clear()
+	return errors.Join(bpf.Remove(s.path), netfilter.RemoveGuard(s.path), os.RemoveAll(s.poolPath()), os.RemoveAll(s.poolPath()+".new"))
 }

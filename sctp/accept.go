@@ -104,7 +104,7 @@ func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
 	}
 	a := e.open(bpf.Association{GNB: gnb, Side: bpf.SideFront, LocalTag: state.Tag, LocalPort: p.DstPort, PeerPort: p.SrcPort}, state.FirstTSN)
 	a.agree(state.Peer)
-	a.Paths[0] = bpf.Path{Peer: bpf.AddressOf(peer.Addr()), Local: bpf.Address{Bytes: state.Local}}
+	a.Paths[0] = bpf.Path{Peer: bpf.AddressOf(peer.Addr()), Local: bpf.Address{Bytes: state.Local}, Way: bpf.WayUnproven}
 	e.route(a, 0)
 	e.confirm(a, 0)
 	e.keepOthers(a, slices.DeleteFunc(addresses, func(addr netip.Addr) bool { return !e.allows(addr) }))

@@ -129,6 +129,9 @@ func (e *Endpoint) release(a *association) {
 	for i := range a.Paths {
 		e.unlist(a, i)
 	}
+	for c := a.Unsent; c != 0; c = e.mem.Cell(c).Next {
+		e.mem.TakeOver(c, a.Side)
+	}
 	e.mem.FreeChain(a.Head)
 	e.mem.FreeChain(a.Held)
 	e.mem.FreeChain(a.Record)

@@ -32,4 +32,5 @@ const (
 	minMTUv4     = 576
 	minMTUv6     = 1280
 	probeTimeout = time.Second
+	proofLife    = time.Minute // Linux forgets a tracked association after 210 s
 )

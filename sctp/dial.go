@@ -22,8 +22,8 @@ func (e *Endpoint) Dial(gnb bpf.GNBID, amf bpf.AMFIndex, localPort uint16, peers
 	var locals []netip.Addr
 	paths := 0
 	for _, peer := range peers[:min(len(peers), bpf.MaxPaths)] {
-		if route, ok := e.wire.Route(peer); ok {
-			shared.Paths[paths] = bpf.Path{Peer: bpf.AddressOf(peer), Local: bpf.AddressOf(route.Local), Hop: route.Hop, MTU: route.mtu()}
+		if route, ok := e.routeToDial(localPort, netip.AddrPortFrom(peer, port)); ok {
+			shared.Paths[paths] = route.path(route.Local, peer)
 			if paths++; !slices.Contains(locals, route.Local) {
 				locals = append(locals, route.Local)
 			}
@@ -48,6 +48,16 @@ func (e *Endpoint) Dial(gnb bpf.GNBID, amf bpf.AMFIndex, localPort uint16, peers
 	init := chunk.AppendParameter(e.appendOffer(a.LocalTag, a.NextTSN, locals), chunk.SupportedAddressTypes, families)
 	e.startT1(a, chunk.Append(nil, chunk.Init, 0, init))
 	return a.id, nil
+}
+
+// routeToDial has the wire choose the source, and then asks about the very flow.
+func (e *Endpoint) routeToDial(localPort uint16, peer netip.AddrPort) (Route, bool) {
+	general, ok := e.wire.Route(peer.Addr())
+	if !ok {
+		return general, false
+	}
+	defer e.wire.Release(general.Hop)
+	return e.routeFrom(netip.AddrPortFrom(general.Local, localPort), peer)
 }
 
 func (e *Endpoint) startT1(a *association, chunks []byte) {
@@ -92,6 +102,11 @@ func (e *Endpoint) onInitAck(a *association, p *packet, c chunk.TLV) {
 		a.LivePath = uint8(i)
 	}
 	a.HeardPath = a.LivePath
+	// Behind this host's NAT the peer lists the addresses that it really has. A path to one of those
+	// would clash with the translated flow, and draw an ABORT.
+	if isTranslated := !o.listsSource && a.Paths[a.LivePath].Way == bpf.WayUnproven; isTranslated {
+		o.addresses = o.addresses[:1]
+	}
 	for i := range a.Paths {
 		// An address that the peer does not own to would answer with an ABORT.
 		if path := &a.Paths[i]; i != int(a.LivePath) && !slices.Contains(o.addresses, path.Peer.Addr()) {

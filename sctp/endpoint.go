@@ -42,6 +42,8 @@ type Route struct {
 	Local netip.Addr // the host's preferred source
 	Hop   bpf.HopID
 	MTU   int
+	// Way is what a new path begins with. It counts even if there is no route.
+	Way bpf.Way
 }
 
 // Wire is the network.
@@ -55,6 +57,12 @@ type Wire interface {
 	// Suspect says that packets by this hop go unanswered. One loss is no ground for that: resolving
 	// a hop again holds up all who are behind it, and can itself go wrong.
 	Suspect(hop bpf.HopID)
+}
+
+// Router is a Wire whose routes depend on more than the peer's address.
+type Router interface {
+	// RouteFrom is Route for one flow. If the local address is not valid, the host chooses it.
+	RouteFrom(local, peer netip.AddrPort) (Route, bool)
 }
 
 // Handler is the endpoint's user. It is called within a step, and may call any method of the
@@ -113,6 +121,8 @@ type Endpoint struct {
 	timers  timerHeap
 	touched []*association
 	probes  map[chunk.Header]probe
+	// recheckedAt is when the host's firewall may last have changed.
+	recheckedAt bpf.Instant
 
 	mac              hash.Hash
 	inits, responses limiter

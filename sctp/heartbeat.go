@@ -13,10 +13,12 @@ import (
 type pathCheck struct {
 	dueAt      bpf.Instant
 	narrowedAt bpf.Instant // when its MTU was last lowered
+	answeredAt bpf.Instant
 	nonce      uint64
 	rtt        time.Duration
 	awaited    bool
 	misses     uint8
+	witnessed  bool // a packet of it was seen on the wire
 }
 
 // heartbeatInterval grows with the number of associations, which bounds what idle ones cost.
@@ -27,7 +29,7 @@ func (e *Endpoint) heartbeatInterval(a *association) time.Duration {
 
 func (e *Endpoint) startChecks(a *association) {
 	for i := range a.Paths {
-		a.checks[i].dueAt = e.now
+		a.checks[i].dueAt, a.checks[i].answeredAt = e.now, e.now
 		if a.Paths[i].State == bpf.PathStateActive {
 			a.checks[i].dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 		}
@@ -89,6 +91,7 @@ func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
 		}
 		e.confirm(a, i)
 		check.rtt, check.awaited, check.misses = e.now.Sub(sentAt), false, 0
+		check.answeredAt = e.now
 		check.dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 		if i == int(a.LivePath) {
 			a.measure(check.rtt)
@@ -108,8 +111,9 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 		e.route(e.edit(a), int(i))
 	}
 	live := i == a.LivePath
-	if heard := a.HeardAt; live && i == a.HeardPath && path.State == bpf.PathStateActive && !check.awaited &&
-		e.now.Sub(heard) < e.heartbeatInterval(a)/2 {
+	heard := a.HeardAt
+	isBusy := live && i == a.HeardPath && path.State == bpf.PathStateActive && e.now.Sub(heard) < e.heartbeatInterval(a)/2
+	if isBusy && !check.awaited && !e.needsProof(a, i) {
 		check.dueAt = heard.Add(Jitter(e.heartbeatInterval(a)))
 		return
 	}
@@ -125,6 +129,7 @@ func (e *Endpoint) checkPath(a *association, i uint8) {
 	check.awaited, check.misses = false, min(check.misses, math.MaxUint8-1)+1
 	if check.misses == 2 && path.State != bpf.PathStateUnconfirmed {
 		e.wire.Suspect(path.Hop)
+		e.doubt(a, i)
 	}
 	// Tries are quick at first, which takes a long list of addresses round once, then ever rarer.
 	check.dueAt = e.now.Add(min(Jitter(rtoMin<<min(check.misses/8, 8)), time.Minute))

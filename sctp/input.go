@@ -116,6 +116,7 @@ func (e *Endpoint) process(a *association, p *packet) {
 	if a.State >= bpf.StateEstablished && a.pathTo(p.src) < 0 {
 		e.promote(e.edit(a), p.src)
 	}
+	e.prove(a, p)
 	e.edit(a).HeardAt = e.now
 	var unknown []byte
 	dataBytes, heartbeats := 0, 0

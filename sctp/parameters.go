@@ -13,7 +13,8 @@ import (
 type offer struct {
 	chunk.InitFields
 	addresses    []netip.Addr // the packet's source, then the usable ones of those it lists
-	ipv4, ipv6   bool         // the families it can use
+	listsSource  bool
+	ipv4, ipv6   bool // the families it can use
 	cookie       []byte
 	unrecognized []chunk.TLV
 	refusal      chunk.Code // the cause to abort with, if any
@@ -44,6 +45,7 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 				return o, false
 			}
 			o.list(addr)
+			o.listsSource = o.listsSource || addr == src
 		case chunk.SupportedAddressTypes:
 			for at := 0; at+2 <= len(p.Value()); at += 2 {
 				o.ipv4 = o.ipv4 || chunk.Code(p.Uint16(at)) == chunk.IPv4Address

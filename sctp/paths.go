@@ -10,6 +10,10 @@ import (
 
 func (r Route) mtu() uint16 { return uint16(min(max(r.MTU, minMTUv4), bpf.MaxMTU)) }
 
+func (r Route) path(local, peer netip.Addr) bpf.Path {
+	return bpf.Path{Peer: bpf.AddressOf(peer), Local: bpf.AddressOf(local), Hop: r.Hop, MTU: r.mtu(), Way: r.Way}
+}
+
 // pathTo is the index of the path to an address, or -1.
 func (a *association) pathTo(addr netip.Addr) int {
 	want := bpf.AddressOf(addr)
@@ -29,9 +33,10 @@ func (a *association) lists(addr netip.Addr) bool {
 // route looks up the way to a path's peer. Without one, the path is left to the host.
 func (e *Endpoint) route(a *association, i int) (Route, bool) {
 	p := &a.Paths[i]
-	route, ok := e.wire.Route(p.Peer.Addr())
+	route, ok := e.routeOf(a.Association, p)
 	e.wire.Release(p.Hop)
-	if p.Hop = route.Hop; !ok {
+	p.Hop, p.Way = route.Hop, wayFor(p, route)
+	if !ok {
 		route.MTU = minMTUv6
 	}
 	if p.MTU == 0 || a.checks[i].narrowedAt == 0 && ok {
@@ -49,8 +54,8 @@ func (e *Endpoint) Reroute() {
 		for i := range a.Paths {
 			if p := &a.Paths[i]; p.State != bpf.PathStateUnused {
 				// Most are as they were, and those are not taken from the kernel.
-				route, _ := e.wire.Route(p.Peer.Addr())
-				if route.Hop != p.Hop || route.mtu() != p.MTU {
+				route, _ := e.routeOf(a.Association, p)
+				if route.Hop != p.Hop || route.mtu() != p.MTU || wayFor(p, route) != p.Way {
 					e.route(e.edit(a), i)
 				}
 				e.wire.Release(route.Hop)
@@ -131,23 +136,40 @@ func (e *Endpoint) promote(a *association, addr netip.Addr) {
 
 // assign makes an unconfirmed path to an address, if there is a route and a source for it.
 func (e *Endpoint) assign(a *association, i int, addr netip.Addr) bool {
-	sources := e.sources(a)
-	sameFamily := slices.IndexFunc(sources, func(s netip.Addr) bool { return s.Is4() == addr.Is4() })
-	if sameFamily < 0 {
+	peer := netip.AddrPortFrom(addr, a.PeerPort)
+	preferred, _ := e.routeFrom(netip.AddrPortFrom(netip.Addr{}, a.LocalPort), peer)
+	e.wire.Release(preferred.Hop)
+	if preferred.Local == addr && !addr.IsLoopback() { // every Docker host lists 172.17.0.1, this one too
 		return false
 	}
-	route, ok := e.wire.Route(addr)
-	if !ok || route.Local == addr && !addr.IsLoopback() { // every Docker host lists 172.17.0.1, this one too
-		e.wire.Release(route.Hop)
-		return false
+	for _, source := range e.sourcesFor(a, addr, preferred.Local) {
+		if route, ok := e.routeFrom(netip.AddrPortFrom(source, a.LocalPort), peer); ok {
+			e.unlist(a, i)
+			a.Paths[i] = route.path(source, addr)
+			a.Paths[i].State = bpf.PathStateUnconfirmed
+			a.checks[i] = pathCheck{misses: a.checks[i].misses}
+			return true
+		}
 	}
-	if !slices.Contains(sources, route.Local) {
-		route.Local = sources[sameFamily]
+	return false
+}
+
+// sourcesFor orders the sources for a new path: the host's own choice, and then those that no path
+// has, since with routing by source only they lead another way.
+func (e *Endpoint) sourcesFor(a *association, peer, preferred netip.Addr) []netip.Addr {
+	rank := func(source netip.Addr) int {
+		isTaken := func(p bpf.Path) bool { return p.State > bpf.PathStateUnconfirmed && p.Local == bpf.AddressOf(source) }
+		switch {
+		case source == preferred:
+			return 0
+		case !slices.ContainsFunc(a.Paths[:], isTaken):
+			return 1
+		}
+		return 2
 	}
-	e.unlist(a, i)
-	a.Paths[i] = bpf.Path{Peer: bpf.AddressOf(addr), Local: bpf.AddressOf(route.Local), Hop: route.Hop, MTU: route.mtu(), State: bpf.PathStateUnconfirmed}
-	a.checks[i] = pathCheck{misses: a.checks[i].misses}
-	return true
+	sources := slices.DeleteFunc(e.sources(a), func(s netip.Addr) bool { return s.Is4() != peer.Is4() })
+	slices.SortStableFunc(sources, func(x, y netip.Addr) int { return rank(x) - rank(y) })
+	return sources
 }
 
 // alternate is the next confirmed path after the live one, an active one if there is any.

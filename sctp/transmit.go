@@ -105,6 +105,7 @@ func (e *Endpoint) fillPacket(a *association, next bpf.CellID) bpf.CellID {
 		} else if a.TimedAt == 0 {
 			a.TimedAt, a.TimedTSN = e.now, c.TSN
 		}
+		e.mem.TakeOver(a.Unsent, a.Side)
 		a.SentTSN, a.Unsent = c.TSN, c.Next
 		a.UnsentBytes -= wireSize(c)
 	}

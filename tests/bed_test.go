@@ -149,13 +149,9 @@ func (b *bed) start(more string, gnbs int) {
 	b.awaitPool()
 }
 
-func (b *bed) addGNB() (g *sim.GNB) {
+func (b *bed) addGNB() *sim.GNB {
 	b.Helper()
-	b.Do(func() {
-		g = b.NewGNB(uint32(len(b.gnbs)))
-		b.gnbs = append(b.gnbs, g)
-		g.Connect(b.ranPeer, b.listen)
-	})
+	g := b.dial()
 	b.wait("NG Setup", func() bool { return g.Ready })
 	return g
 }

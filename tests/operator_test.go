@@ -47,14 +47,19 @@ func TestMistakesAreNamed(t *testing.T) {
 	b.says("no route to 10.9.9.9", 1, ngaplb, "doctor", "--listen=10.0.1.1", "--amf=10.9.9.9")
 	b.checkDetached()
 
-	// Another program on the second interface: the first must be left clean.
+	// Another ngaplb has what this one wants, which must leave nothing behind.
 	other := b.lab.Daemon(b.balancer, ngaplb)
-	b.must(other.Configure("listen: 10.0.2.1\namfs: []\nmetrics: {listen: off}"))
-	b.must(other.Start(t.Context()))
-	b.says("back already has another XDP program", 1, ngaplb, "run", config)
-	b.says("another XDP program", 1, ngaplb, "doctor", config)
-	other.Stop(syscall.SIGINT)
-	b.checkDetached()
+	for theirs, refusal := range map[string]string{
+		"listen: 10.0.1.1\namfs: []":          "another ngaplb on this host listens on 10.0.1.1 port 38412",
+		"listen: 10.0.2.1\namfs: [10.0.2.99]": "give each its own `back_ports` or `source`",
+	} {
+		b.must(other.Configure(theirs + "\nmetrics: {listen: off}"))
+		b.must(other.Start(t.Context()))
+		b.says(refusal, 1, ngaplb, "run", config)
+		b.says("another XDP program", 1, ngaplb, "doctor", config)
+		other.Stop(syscall.SIGINT)
+		b.checkDetached()
+	}
 
 	b.amfs[1].Refusal = &ngap.CauseUnknownPLMN
 	b.start("", 0)

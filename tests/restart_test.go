@@ -127,7 +127,8 @@ func TestStateThatCannotBeAdoptedIsLeftAsItWas(t *testing.T) {
 func (b *bed) checkDetached() {
 	b.Helper()
 	entries, _ := os.ReadDir(b.daemon.StateDir())
-	if left := b.run(b.balancer, "ip link") + b.run(b.balancer, "tc qdisc"); strings.Contains(left, "xdp") || strings.Contains(left, "clsact") || len(entries) > 0 {
+	left := b.run(b.balancer, "ip link") + b.run(b.balancer, "tc qdisc") + b.run(b.balancer, "nft list tables")
+	if strings.Contains(left, "xdp") || strings.Contains(left, "clsact") || strings.Contains(left, "ngaplb") || len(entries) > 0 {
 		b.Errorf("left behind: %v\n%s", entries, left)
 	}
 }

@@ -85,6 +85,17 @@ func (m *Memory) FreeChain(id bpf.CellID) {
 	}
 }
 
+// TakeOver is for a cell that the daemon takes from the unsent ones toward a side. If the kernel
+// queued it, its message counts as relayed by the daemon.
+func (m *Memory) TakeOver(id bpf.CellID, toward bpf.Side) {
+	if c := m.Cell(id); c.Marks == uint8(bpf.MarkUncounted) {
+		const procedureAt = 1
+		c.Marks = 0
+		m.Counters.Relayed[toward^1][m.Data(id)[procedureAt]]++
+		m.TakenOver++
+	}
+}
+
 // Admits tells whether a queue of so many cells and octets may take size octets more. A queue
 // may grow only while it is shorter than what is left, so no peer can take more than half of the
 // pool from the others. The kernel applies the same rule.

@@ -30,6 +30,8 @@ type Memory struct {
 	CPUs []bpf.CPU
 	// Counters are the daemon's own.
 	Counters *bpf.Counters
+	// TakenOver counts the messages that the kernel queued and did not send: see TakeOver.
+	TakenOver uint64
 
 	regions bpf.Regions
 	buckets []bpf.Bucket
@@ -54,7 +56,7 @@ func Open(regions bpf.Regions) *Memory {
 	m := &Memory{
 		Control:      &view[bpf.Control](regions[bpf.RegionControl])[0],
 		GNBs:         view[bpf.GNB](regions[bpf.RegionGNBs]),
-		Associations: view[bpf.Association](regions[bpf.RegionAssociations]),
+		Associations: Associations(regions),
 		UEs:          view[bpf.UE](regions[bpf.RegionUEs]),
 		CPUs:         view[bpf.CPU](regions[bpf.RegionCPUs]),
 		regions:      regions,
@@ -96,3 +98,8 @@ func (m *Memory) SetSteering(s *bpf.Steering) {
 
 // Hops is the table of next hops, which no step covers.
 func Hops(regions bpf.Regions) []bpf.Hop { return view[bpf.Hop](regions[bpf.RegionHops]) }
+
+// Associations is that table, for a reader that takes no charge of the memory.
+func Associations(regions bpf.Regions) []bpf.Association {
+	return view[bpf.Association](regions[bpf.RegionAssociations])
+}

@@ -15,8 +15,13 @@ const volatile cell_id cell_end; // set by the loader
 static __always_inline struct cell *cell_at(cell_id id)
 {
 	void *arena = lookup(cells, 0);
-	__u64 index = opaque(id);
-	if (!arena || !index || index >= cell_end)
+	if (!arena)
+		return 0;
+	__u64 index = id, end = cell_end;
+	// Verifier workaround: left to itself the compiler may test one copy of the index and use
+	// another, which Linux 6.1 does not connect.
+	asm volatile("if %0 < %1 goto +1; %0 = 0" : "+r"(index) : "r"(end));
+	if (!index)
 		return 0;
 	return arena + index * size_small_cell;
 }

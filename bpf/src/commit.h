@@ -63,12 +63,14 @@ __global int commit_message(struct work *w, struct control *c, struct cpu *cpu, 
 	if (!to || !cell)
 		return 0;
 	enqueue(to, cell, plan->cell, plan->ue, plan->stream_key);
+	cell->marks = w->count_when_sent ? mark_uncounted : 0;
 	watch(plan->to);
 	if (may_send_data(to))
 		mark_due(g, to);
 
 	__u64 side = opaque(w->side) & 1;
-	cpu->counters.relayed[side][plan->procedure]++;
+	if (!w->count_when_sent)
+		count_relayed(cpu, side, plan->procedure);
 	cpu->counters.amfs[opaque(plan->amf) & (max_amfs - 1)].messages[side]++;
 	if (unlikely(c->tracing))
 		trace(w, c, cpu, plan);

@@ -156,6 +156,12 @@ static __always_inline __u32 ip_header_len(const struct path *path)
 	return is_ipv4(&path->peer) ? sizeof(struct iphdr) : sizeof(struct ipv6hdr);
 }
 
+static __always_inline void put_macs(__u8 *frame, struct hop *hop)
+{
+	*(__u64 *)frame = *(__u64 *)hop;
+	*(__u32 *)(frame + 8) = *((__u32 *)hop + 2);
+}
+
 // Writes the IP header, and the EtherType before it, of a packet with so much SCTP in it.
 static __always_inline void put_ip_header(__u8 *frame, const struct address *src, const struct address *dst, __u32 sctp_len)
 {

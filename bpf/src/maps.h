@@ -53,6 +53,7 @@ SHARED_ARRAY(associations, struct association);
 SHARED_ARRAY(ues, struct ue);
 SHARED_ARRAY(buckets, struct bucket);
 SHARED_ARRAY(hops, struct hop);
+SHARED_ARRAY(shortcuts, struct shortcuts);
 // A bit for each association whose timers the daemon must look at.
 SHARED_ARRAY(watched, __u64);
 
@@ -108,6 +109,8 @@ struct exported {
 	enum size size;
 	enum key key;
 	enum drop drop;
+	enum mark mark;
+	enum punt_flag punt_flag;
 	struct cell cell;
 	struct policy policy;
 	struct area area;

@@ -135,7 +135,7 @@ static __always_inline enum punt plan_copy(struct work *w, struct control *c, st
 	if (!to || to->state != state_established || !(g->accepted >> (plan->amf & 63) & 1))
 		return punt_not_established;
 	struct path *path = path_of(to, to->live_path);
-	struct hop *hop = lookup(hops, path->hop);
+	struct hop *hop = hop_of(path);
 	if (!hop || !READ_ONCE(hop->ifindex))
 		return punt_no_next_hop;
 	__u32 most = w->message.pdu.len + SPLICE_GROWTH;

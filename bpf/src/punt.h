@@ -38,11 +38,11 @@ static __always_inline bool submit(struct xdp_md *ctx, struct punt_header header
 	return true;
 }
 
-// Copies the frame's IP packet to the ring.
-__global int punt_packet(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum punt reason)
+// Copies the frame's IP packet to the ring, or counts it as dropped.
+__global bool copy_to_daemon(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum punt reason)
 {
 	if (!w || !c || !cpu)
-		return XDP_DROP;
+		return false;
 	struct punt_header header = {
 		.len = w->packet.ip_len,
 		.share = share_of(w, c),
@@ -52,8 +52,10 @@ __global int punt_packet(struct xdp_md *ctx, struct work *w, struct control *c, 
 	__s32 *share = &c->punted_bytes[opaque(header.share) & (max_punt_shares - 1)];
 	if (READ_ONCE(*share) > SHARE_ASSURED) {
 		__u64 half = bpf_ringbuf_query(&punts, BPF_RB_RING_SIZE) / 2;
-		if (bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) > half || READ_ONCE(*share) > half / 2)
-			return drop(cpu, drop_punt_share);
+		if (bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) > half || READ_ONCE(*share) > half / 2) {
+			drop(cpu, drop_punt_share);
+			return false;
+		}
 	}
 
 	// Verifier workaround: a reservation's size must be a constant.
@@ -62,10 +64,18 @@ __global int punt_packet(struct xdp_md *ctx, struct work *w, struct control *c, 
 		    : header.len <= 1520 ? submit(ctx, header, 1520)
 		    : header.len <= 9200 ? submit(ctx, header, 9200)
 					 : submit(ctx, header, 65584);
-	if (!done)
-		return drop(cpu, drop_punt_ring_full);
+	if (!done) {
+		drop(cpu, drop_punt_ring_full);
+		return false;
+	}
 	__sync_fetch_and_add(share, header.len);
 	cpu->counters.punts[reason & 31]++;
+	return true;
+}
+
+static __always_inline int punt_packet(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum punt reason)
+{
+	copy_to_daemon(ctx, w, c, cpu, reason);
 	return XDP_DROP;
 }
 
@@ -90,30 +100,4 @@ static __always_inline bool is_allowed(struct control *c, struct packet *p)
 	struct prefix key = {.bits = 128};
 	__builtin_memcpy(key.bytes, p->src.bytes, sizeof(key.bytes));
 	return bpf_map_lookup_elem(&allowed, &key);
-}
-
-// Deals with a frame that belongs to no association that XDP knows.
-__global int screen(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum frame frame)
-{
-	if (!w || !c || !cpu)
-		return XDP_PASS;
-	struct packet *p = &w->packet;
-
-	// These have no ports, so the host gets them too. It can make nothing of ngaplb's
-	// fragments, since it never sees the first.
-	if (frame == frame_later_fragment || frame == frame_too_big) {
-		if (is_service(p, side_front, 0))
-			punt_packet(ctx, w, c, cpu, frame == frame_too_big ? punt_icmp : punt_ip_fragment);
-		return XDP_PASS;
-	}
-
-	if (is_service(p, side_front, p->dst_port) && p->dst_port) {
-		if (!is_allowed(c, p))
-			return drop(cpu, drop_not_allowed);
-	} else if (p->dst_port < c->first_back_port || p->dst_port > c->last_back_port || !is_service(p, side_back, p->src_port)) {
-		return XDP_PASS;
-	}
-	if (frame == frame_damaged)
-		return drop(cpu, drop_bad_ip);
-	return punt_packet(ctx, w, c, cpu, frame == frame_sctp ? punt_no_association : punt_ip_fragment);
 }

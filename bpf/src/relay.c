@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
 //
-// ngaplb's datapath. It does the whole job for a packet, or changes nothing and punts it.
+// ngaplb's datapath. It does the whole job for a packet, or changes nothing and leaves it to the
+// daemon: by a punt, or through the host's stack.
 
 #include "commit.h"
+#include "heartbeat.h"
 #include "plan.h"
 #include "send.h"
+#include "way.h"
 
 SEC("xdp")
 int relay(struct xdp_md *ctx)
@@ -26,6 +29,9 @@ int relay(struct xdp_md *ctx)
 	struct gnb *g = lookup(gnbs, w->gnb);
 	if (!w->from || !a || !g)
 		return screen(ctx, w, c, cpu, frame);
+	int verdict = leave_to_stack(ctx, w, c, cpu, a);
+	if (verdict != VERDICT_NONE)
+		return verdict;
 
 	if (!c->fast_path)
 		return punt_packet(ctx, w, c, cpu, punt_fast_path_off);
@@ -36,7 +42,7 @@ int relay(struct xdp_md *ctx)
 	if (!check_crc(w))
 		return drop(cpu, drop_bad_checksum);
 	if (is_lone_heartbeat(w) && a->state == state_established)
-		return answer_heartbeat(ctx, w, a) ? XDP_TX : punt_packet(ctx, w, c, cpu, punt_control_chunk);
+		return answer_heartbeat(ctx, w, c, cpu, a);
 
 	w->now = bpf_ktime_get_ns();
 	if (!own(g))
@@ -49,7 +55,7 @@ int relay(struct xdp_md *ctx)
 	}
 	commit(w, c, cpu, g, a);
 	bool due = g->front_due || g->backs_due;
-	bool in_place = due && send_in_place(ctx, w, c, g);
+	bool in_place = due && send_in_place(ctx, w, c, cpu, g);
 	disown(g);
 	cpu->counters.packets++;
 
@@ -61,17 +67,27 @@ int relay(struct xdp_md *ctx)
 SEC("tc")
 int fan_out(struct __sk_buff *skb)
 {
-	struct order order;
+	union {
+		struct order send;
+		struct heartbeat_order answer;
+	} order;
 	struct control *c = lookup(control, 0);
-	if (!c || bpf_skb_load_bytes(skb, 0, &order, sizeof(order)) || order.secret != c->secret)
+	if (!c || bpf_skb_load_bytes(skb, 0, &order, sizeof(order)) || order.send.ether_type != bpf_htons(ETH_P_ORDER))
+		return TC_ACT_UNSPEC;
+	if (order.send.secret != c->secret && order.answer.secret != c->secret)
 		return TC_ACT_UNSPEC;
 	struct work *w = lookup(workspaces, 0);
 	struct cpu *cpu = this_cpu();
-	struct gnb *g = lookup(gnbs, order.gnb);
-	if (!w || !cpu || !g)
+	if (!w || !cpu)
+		return TC_ACT_SHOT;
+	if (order.answer.secret == c->secret)
+		return obey_heartbeat_order(skb, w, cpu, order.answer.hop);
+
+	struct gnb *g = lookup(gnbs, order.send.gnb);
+	if (!g)
 		return TC_ACT_SHOT;
 	w->now = bpf_ktime_get_ns();
-	return obey_order(skb, &order, w, cpu, g);
+	return obey_order(skb, &order.send, w, cpu, g);
 }
 
 char licence[] SEC("license") = "Dual BSD/GPL";

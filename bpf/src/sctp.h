@@ -30,6 +30,12 @@ static __always_inline struct path *path_of(struct association *a, __u8 index)
 	return &a->paths[opaque(index) & (max_paths - 1)];
 }
 
+// The next hop of a path on which the kernel may send.
+static __always_inline struct hop *hop_of(struct path *path)
+{
+	return path->way == way_direct ? lookup(hops, path->hop) : 0;
+}
+
 static __always_inline __u32 chunk_size(__u32 len)
 {
 	return DATA_HEADER + pad4(len);
@@ -226,7 +232,6 @@ static __always_inline void enqueue(struct association *a, struct cell *cell, ce
 	cell->stream = stream;
 	cell->ssn = a->ssn[opaque(stream) & (max_streams - 1)]++;
 	cell->flags = DATA_WHOLE;
-	cell->marks = 0;
 
 	struct cell *tail = cell_at(a->tail);
 	if (tail)
@@ -284,10 +289,15 @@ static __always_inline void put_sack(__u8 *chunk, struct association *a, __u32 s
 	a->ack_now = false;
 }
 
-// Moves the first unsent chunk to w->out if it ends by `end` and the peer has room for it.
-__global bool put_data(struct work *w, struct association *a, __u32 end)
+static __always_inline void count_relayed(struct cpu *cpu, enum side origin, __u8 procedure)
 {
-	if (!w || !a)
+	cpu->counters.relayed[opaque(origin) & 1][procedure]++;
+}
+
+// Moves the first unsent chunk to w->out if it ends by `end` and the peer has room for it.
+__global bool put_data(struct work *w, struct cpu *cpu, struct association *a, __u32 end)
+{
+	if (!w || !cpu || !a)
 		return false;
 	struct cell *cell = cell_at(a->unsent);
 	if (!cell)
@@ -304,6 +314,9 @@ __global bool put_data(struct work *w, struct association *a, __u32 end)
 	copy(chunk + DATA_HEADER, cell_data(cell), len);
 	put32(out_at(w, w->out_len + DATA_HEADER + len), 0);
 	w->out_len += size;
+	if (cell->marks & mark_uncounted)
+		count_relayed(cpu, !a->side, cell_data(cell)[1]);
+	cell->marks = 0;
 
 	if (a->sent_tsn == a->acked_tsn)
 		a->t3_from = w->now;
@@ -320,13 +333,13 @@ __global bool put_data(struct work *w, struct association *a, __u32 end)
 
 // Builds the next frame of an association that is due in w->out, and counts it as sent. It fails
 // if the next hop is unknown or the first chunk no longer fits the path.
-__global bool compose(struct work *w, struct association *a)
+__global bool compose(struct work *w, struct cpu *cpu, struct association *a)
 {
 	if (!w || !a)
 		return false;
 	bool with_data = may_send_data(a);
 	struct path *path = path_of(a, with_data ? a->live_path : a->heard_path);
-	struct hop *hop = lookup(hops, path->hop);
+	struct hop *hop = hop_of(path);
 	if (!hop || !(w->out_ifindex = READ_ONCE(hop->ifindex)))
 		return false;
 
@@ -342,7 +355,7 @@ __global bool compose(struct work *w, struct association *a)
 	if (with_data) {
 #pragma nounroll
 		for (int i = 0; i < max_mtu / (DATA_HEADER + 4); i++)
-			if (!put_data(w, a, end))
+			if (!put_data(w, cpu, a, end))
 				break;
 	}
 
@@ -350,39 +363,7 @@ __global bool compose(struct work *w, struct association *a)
 	if (sctp_len == SCTP_HEADER)
 		return false;
 	*(__u32 *)(sctp + 8) = crc32c(sctp, sctp_len, size_large_cell);
-	*(__u64 *)w->out = *(__u64 *)hop;
-	*(__u32 *)(w->out + 8) = *((__u32 *)hop + 2);
+	put_macs(w->out, hop);
 	put_ip_header(w->out, &path->local, &path->peer, sctp_len);
 	return true;
-}
-
-static __always_inline bool is_lone_heartbeat(struct work *w)
-{
-	__u8 *chunk = w->in + SCTP_HEADER;
-	__u32 len = get16(chunk + 2);
-	return chunk[0] == CHUNK_HEARTBEAT && len >= 8 && SCTP_HEADER + pad4(len) == w->packet.sctp_len &&
-	       get16(chunk + 4) == 1 && get16(chunk + 6) >= 4 && pad4(get16(chunk + 6)) + 4 == pad4(len);
-}
-
-// §8.3: turns a HEARTBEAT into its ACK where it lies. This takes no ownership, so it works even
-// if the daemon died as the owner.
-__global bool answer_heartbeat(struct xdp_md *ctx, struct work *w, struct association *a)
-{
-	if (!w || !a)
-		return false;
-	struct packet *p = &w->packet;
-	__u64 len = p->sctp_len;
-	__u32 sctp_at = ETH_HLEN + (p->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
-	if (!is_length(len, max_mtu) || p->sctp_at != sctp_at || (p->from.native && p->from.tagged))
-		return false;
-	if (bpf_xdp_load_bytes(ctx, ETH_ALEN, w->out, ETH_ALEN) || bpf_xdp_load_bytes(ctx, 0, w->out + ETH_ALEN, ETH_ALEN))
-		return false;
-	if (w->out[ETH_ALEN] & 1) // sent to a group, which no answer can come from
-		return false;
-	put_ip_header(w->out, &p->dst, &p->src, len);
-	put32(w->in, p->dst_port << 16 | p->src_port);
-	put32(w->in + 4, a->peer_tag);
-	put16(w->in + SCTP_HEADER, CHUNK_HEARTBEAT_ACK << 8);
-	*(__u32 *)(w->in + 8) = crc32c(w->in, len, size_large_cell);
-	return !bpf_xdp_store_bytes(ctx, sctp_at, w->in, len) && !bpf_xdp_store_bytes(ctx, 0, w->out, sctp_at);
 }

@@ -8,7 +8,7 @@
 #include <linux/pkt_cls.h>
 
 #include "punt.h"
-#include "sctp.h"
+#include "redirect.h"
 #include "ue.h"
 
 // The EtherType for local experiments: should the TC program be missing, the host drops the order.
@@ -51,28 +51,20 @@ static __always_inline void clear_first_due(struct gnb *g, enum side origin)
 		g->backs_due &= g->backs_due - 1;
 }
 
-// A native XDP program can redirect only to a driver that has native XDP too.
-static __always_inline bool reaches(struct work *w, struct control *c, __u32 ifindex)
-{
-	struct interface *from = &w->packet.from;
-	if (!ifindex || from->tagged || w->packet.unsummed)
-		return false;
-	return ifindex == from->ifindex || !from->native || find_interface(c, ifindex).native;
-}
-
 // If all that is due makes one frame that XDP can send, puts it in place of the one received.
-__global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *c, struct gnb *g)
+__global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, struct gnb *g)
 {
 	if (!w || !c || !g || (g->front_due ? g->backs_due : g->backs_due & (g->backs_due - 1)))
 		return false;
-	struct association *a = lookup(associations, first_due(g, side_front));
+	association_id id = first_due(g, side_front);
+	struct association *a = lookup(associations, id);
 	if (!a || !is_due(a))
 		return false;
 	struct path *path = next_path(a);
-	struct hop *hop = lookup(hops, path->hop);
+	struct hop *hop = hop_of(path);
 	__u32 data = may_send_data(a) ? a->unsent_bytes : 0;
 	__u32 ip_len = ip_header_len(path) + SCTP_HEADER + owed_sack_size(a) + data;
-	if (!hop || !reaches(w, c, hop->ifindex) || ip_len > path->mtu || (data && a->flight + data > a->peer_window))
+	if (!hop || ip_len > path->mtu || (data && a->flight + data > a->peer_window) || !may_redirect(w, c, id, hop->ifindex))
 		return false;
 
 	// In generic mode bpf_xdp_adjust_tail leaves the buffer's tail pointer 14 octets past its length.
@@ -80,7 +72,7 @@ __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *
 	int growth = ETH_HLEN + ip_len - (ctx->data_end - ctx->data);
 	if (growth && (!w->packet.from.native || bpf_xdp_adjust_tail(ctx, growth)) && bpf_xdp_adjust_head(ctx, -growth))
 		return false;
-	if (!compose(w, a))
+	if (!compose(w, cpu, a))
 		return false;
 	clear_first_due(g, side_front);
 	__u64 len = w->out_len;
@@ -118,7 +110,7 @@ __global enum next compose_next(struct work *w, struct cpu *cpu, struct gnb *g, 
 	if (g->front_due || g->backs_due) {
 		struct association *a = lookup(associations, first_due(g, origin));
 		if (a && is_due(a)) {
-			if (compose(w, a))
+			if (compose(w, cpu, a))
 				next = next_frame;
 			else
 				wake_daemon(cpu);

@@ -66,7 +66,11 @@ struct cell {
 	__u16 stream;
 	__u16 ssn;
 	__u8 flags; // those of the DATA chunk
-	__u8 marks; // the daemon's loss recovery; zero outside it
+	__u8 marks; // the daemon's loss recovery once it is sent, and enum mark before
+};
+
+enum __small mark {
+	mark_uncounted = 128, // the kernel queued it, and whoever sends it counts it as relayed
 };
 
 // A lock-free stack. The upper half of top counts changes, against the ABA problem.
@@ -100,13 +104,20 @@ enum __small path_state {
 	path_state_inactive,
 };
 
+// Whether XDP may take and send a path's packets, or must leave them to the host's stack.
+enum __small way {
+	way_direct,
+	way_unproven, // not before one packet has been seen both on the wire and after the stack
+	way_stack,
+};
+
 struct path {
 	struct address peer;
 	struct address local;
 	hop_id hop;
 	__u16 mtu; // of the IP packet, max_mtu at most
 	enum path_state state;
-	__u8 reserved;
+	enum way way;
 };
 
 // An association is guarded by the owner word of its gNB. Sizes in its send side count whole
@@ -386,7 +397,44 @@ struct interface {
 	bool native;
 	bool offloaded; // a virtual device, whose sender leaves the CRC32c to hardware that is not there
 	bool tagged;	// has VLANs on top, whose tags may cling to a frame unseen
-	__u8 reserved;
+	__u8 slot;	// in shortcuts.redirects. A bond's legs have the bond's.
+};
+
+// What is known of the frames that native XDP on one device sends by another.
+enum __small redirect {
+	redirect_works,
+	redirect_untried, // one frame may be risked, as a trial
+	redirect_fails,
+};
+
+enum trial_state {
+	trial_state_none,
+	trial_state_claimed,
+	trial_state_running,
+};
+
+// A frame whose acknowledgement, or retransmission, tells the daemon whether a redirect works.
+struct trial {
+	enum trial_state state;
+	association_id association;
+	__u32 local_tag;
+	tsn last_tsn;
+	__u32 retransmissions; // of the association, when it was sent
+	__u8 from;
+	__u8 to;
+	__u16 reserved;
+};
+
+// Where XDP may go around the host's stack. No stored data: a daemon makes it if it is missing.
+struct shortcuts {
+	// Digests of the host's IPsec policies: as XDP last found them, and as the paths' ways follow them.
+	__u64 policies_seen;
+	__u64 policies_known;
+	bool stack_open; // the host's SCTP is kept off ngaplb's packets, and daemons read them after the stack
+	bool inbound_policies;
+	__u8 spare[22];
+	struct trial trial;
+	enum redirect redirects[max_interfaces][max_interfaces]; // from, to
 };
 
 // Key of the services map: the packets that are ngaplb's. The port is the local one on the
@@ -478,6 +526,11 @@ enum __small punt {
 	punt_icmp,
 	punt_tick, // no packet: the kernel could not send what is due, and wakes the daemon
 	punt_count,
+};
+
+// Added to the reason in a punt_header.
+enum __small punt_flag {
+	punt_flag_witness = 128, // only a copy: the packet itself went on to the host's stack
 };
 
 // Why the kernel dropped a packet.

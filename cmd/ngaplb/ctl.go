@@ -74,6 +74,9 @@ func drawStatus(t *table, s api.Status) {
 	t.row("Daemon:", fmt.Sprintf("%s, process %d, up %s", s.Version, s.PID, seconds(max(float64(int(s.UptimeSeconds)), 1))))
 	t.row("Listen:", joined(s.Listen))
 	t.row("Interfaces:", strings.Join(interfaces, ", "))
+	for _, reason := range slices.Sorted(maps.Keys(s.ThroughStack)) {
+		t.row("By the stack:", fmt.Sprintf("%d of the associations: %s", s.ThroughStack[reason], reason))
+	}
 	t.row("Pool:", fmt.Sprintf("%d of %d AMFs up, %d gNBs, %d UEs", s.AMFsUp, s.AMFs, s.GNBs, s.UEs))
 	t.row("Relayed:", fmt.Sprintf("%d in XDP (%s), %d in user space", m.XDP, percent(m.XDPShare()), m.Userspace))
 	t.row("Others:", fmt.Sprintf("%d consumed, %d dropped, %d generated", m.Consumed, m.Dropped, m.Generated))

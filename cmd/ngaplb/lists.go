@@ -78,6 +78,13 @@ func drawGNB(t *table, g api.GNB) {
 			t.row(cmp.Or(a.AMF, "gNB"), p.Local, p.Peer, p.State, p.MTU, seconds(p.RTTSeconds))
 		}
 	}
+	t.row()
+	t.row("PEER", "REMOTE", "WAY", "WHY")
+	for _, a := range g.Associations {
+		for _, p := range a.Paths {
+			t.row(cmp.Or(a.AMF, "gNB"), p.Peer.Addr(), p.Way, p.Reason)
+		}
+	}
 }
 
 func ueCommand() *cobra.Command {

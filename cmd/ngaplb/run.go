@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"os/signal"
 	"slices"
@@ -63,7 +64,18 @@ func runCommand() *cobra.Command {
 		signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not end the daemon
 		defer signal.Stop(signals)
-		return ctrl.Run(ctrl.Options{Load: s.load, Files: []string{s.path()}, Version: version, Log: cmd.ErrOrStderr(), Signals: signals})
+		options := ctrl.Options{Load: s.load, Files: []string{s.path()}, Version: version, Log: cmd.ErrOrStderr(), Signals: signals, Ready: tellSystemdReady}
+		if !isService() {
+			return ctrl.Run(options)
+		}
+		cfg, err := s.load()
+		if err != nil {
+			return err
+		}
+		if err := linkService(cfg); err != nil {
+			return err
+		}
+		return explainSandbox(ctrl.Run(options))
 	})
 }
 
@@ -87,16 +99,25 @@ func checkCommand() *cobra.Command {
 func cleanupCommand() *cobra.Command {
 	return withSource(&cobra.Command{
 		Use: "cleanup", Short: "Remove the datapath and the state that a stopped daemon left",
+		Long:    "Remove the datapath and the state that a stopped daemon left, and tell its peers. Of the configuration\nonly state_dir and control_socket are read, so the rest may be broken.",
 		Example: "  ngaplb cleanup --config /etc/ngaplb/config.yaml\n  ngaplb cleanup --state-dir /run/ngaplb",
 	}, func(_ *cobra.Command, s *source) error {
-		if _, err := os.Stat(s.path()); s.isFlags() || s.file == "" && err != nil { // only the state directory matters
-			s.listen, s.amfs = []string{"127.0.0.1"}, []string{"127.0.0.2"}
+		if s.isFlags() {
+			return ctrl.Cleanup(config.At(s.stateDir, ""))
 		}
-		cfg, err := s.load()
-		if err != nil {
-			return err
+		if s.file != "" {
+			if _, err := os.Stat(s.file); err != nil {
+				return fmt.Errorf("%w: give the state directory with --state-dir", err)
+			}
+			return ctrl.Cleanup(config.Salvage(s.file))
 		}
-		return ctrl.Cleanup(cfg)
+		if services, err := os.Readlink(stateLink); err == nil {
+			if err := ctrl.Cleanup(config.At(services, "")); err != nil {
+				return err
+			}
+			unlinkService()
+		}
+		return ctrl.Cleanup(config.Salvage(config.DefaultPath))
 	})
 }
 

@@ -16,7 +16,7 @@ type Health string
 // The degrees of health.
 const (
 	OK       Health = "ok"
-	Degraded Health = "degraded" // it serves, but an AMF is not up, or two gNBs evict each other
+	Degraded Health = "degraded" // it serves, but an AMF is not up, two gNBs evict each other, or the host refuses its packets
 	Down     Health = "down"     // no AMF can be reached
 	Standby  Health = "standby"  // the host has no listen address
 )
@@ -46,6 +46,8 @@ type Status struct {
 	Releases        Counts           `json:"releases"`
 	Retransmissions uint64           `json:"retransmissions"`
 	Tables          map[string]Table `json:"tables"`
+	// ThroughStack counts, by reason, the associations that go through the host's stack now.
+	ThroughStack Counts `json:"through_stack"`
 }
 
 // Counts are counters by reason.
@@ -191,7 +193,19 @@ type SCTPPath struct {
 	Live       bool           `json:"live"`
 	MTU        int            `json:"mtu"`
 	RTTSeconds float64        `json:"rtt_seconds"`
+	Way        Way            `json:"way"`
+	// Reason says why it goes that way.
+	Reason string `json:"reason"`
 }
+
+// Way is how a path's packets get between the wire and ngaplb.
+type Way string
+
+// The ways.
+const (
+	ByXDP   Way = "xdp"
+	ByStack Way = "stack"
+)
 
 // UE is a UE connection.
 type UE struct {

@@ -13,6 +13,9 @@ type WarningKind string
 // The kinds. docs/troubleshooting.md describes each.
 const (
 	WarnHost              WarningKind = "host"
+	WarnHostRefuses       WarningKind = "host_refuses"
+	WarnNoXDP             WarningKind = "no_xdp"
+	WarnLostRedirects     WarningKind = "lost_redirects"
 	WarnTableFull         WarningKind = "table_full"
 	WarnSteeringInGo      WarningKind = "steering_in_go"
 	WarnDNS               WarningKind = "dns"
@@ -37,7 +40,7 @@ const (
 // WarningKinds lists them all.
 func WarningKinds() []WarningKind {
 	return []WarningKind{
-		WarnHost, WarnTableFull, WarnSteeringInGo, WarnDNS, WarnNoAMF, WarnAMFDown, WarnAMFRefuses,
+		WarnHost, WarnHostRefuses, WarnNoXDP, WarnLostRedirects, WarnTableFull, WarnSteeringInGo, WarnDNS, WarnNoAMF, WarnAMFDown, WarnAMFRefuses,
 		WarnAMFOverloaded, WarnAMFUnavailable, WarnUpdateRefused, WarnDuplicateGUAMI, WarnRegionOnly, WarnUnequalSlices, WarnRuleSlice,
 		WarnUntold, WarnSetupFailed, WarnDuplicateGNB, WarnSecondAssociation, WarnUnservedUEs, WarnForeignPathSwitch,
 	}

@@ -33,6 +33,7 @@ type Config struct {
 	FastPath        bool          `yaml:"fast_path"`
 	XDPMode         XDPMode       `yaml:"xdp_mode" reload:"no"`
 	Interfaces      []string      `yaml:"interfaces,flow"`
+	Source          []Source      `yaml:"source,flow"`
 	BackPorts       PortRange     `yaml:"back_ports" reload:"no"`
 	AdvertiseGUAMIs Advertisement `yaml:"advertise_guamis"`
 	NotifyGNBs      bool          `yaml:"notify_gnbs"`
@@ -151,6 +152,14 @@ func (c *Config) YAML() []byte {
 
 // ListenAddrs are the listen addresses without their port.
 func (c *Config) ListenAddrs() []netip.Addr { return Addrs(c.Listen) }
+
+// SourceAddrs are the addresses of the source key.
+func (c *Config) SourceAddrs() (addrs []netip.Addr) {
+	for _, s := range c.Source {
+		addrs = append(addrs, s.Addr)
+	}
+	return addrs
+}
 
 // Allows tells whether allow_gnbs admits an address.
 func (c *Config) Allows(addr netip.Addr) bool {

@@ -30,6 +30,9 @@ func (p *parser) complete(c *Config) {
 			p.fail(fmt.Sprintf(".listen[%d]", i), fmt.Sprintf("%q is not an IP address", e.Host))
 		}
 	}
+	if len(c.Source) > bpf.MaxPaths {
+		p.fail(".source", fmt.Sprintf("has more than %d addresses", bpf.MaxPaths))
+	}
 	if c.StateDir == "" {
 		p.fail(".state_dir", "must name a directory")
 	}

@@ -66,6 +66,22 @@ func Addrs(endpoints []Endpoint) (addrs []netip.Addr) {
 	return addrs
 }
 
+// Source is an address of this host to reach the AMFs from.
+type Source struct{ netip.Addr }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Source) UnmarshalText(text []byte) error {
+	if _, _, err := net.SplitHostPort(string(text)); err == nil {
+		return fmt.Errorf("%q has a port: give the address alone, and the ports as back_ports", text)
+	}
+	var e Endpoint
+	if e.UnmarshalText(text) != nil || e.Host != "" {
+		return fmt.Errorf("%q is not an IP address that this host could send from", text)
+	}
+	s.Addr = e.Addr
+	return nil
+}
+
 // Prefix is a network, or one address.
 type Prefix struct{ netip.Prefix }
 

@@ -3,15 +3,15 @@ package doctor
 
 import (
 	"fmt"
-	"net/netip"
+	"maps"
 	"slices"
 	"strings"
 
 	"ngaplb/bpf"
-	"ngaplb/ctrl"
 	"ngaplb/ctrl/api"
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/host"
+	"ngaplb/internal/hostnet"
 )
 
 // Result is how a check came out.
@@ -20,6 +20,7 @@ type Result string
 // The results.
 const (
 	OK      Result = "ok"
+	Note    Result = "note" // nothing is wrong, but it is worth knowing
 	Warning Result = "warning"
 	Failed  Result = "failed"
 )
@@ -37,6 +38,7 @@ type examination struct {
 	findings   []Finding
 	privileged bool
 	running    bool
+	router     *hostnet.Router
 }
 
 func (e *examination) note(check string, result Result, detail, fix string) {
@@ -65,73 +67,51 @@ func Examine(cfg *config.Config) []Finding {
 	if e.running = err == nil; e.running {
 		e.note("daemon", OK, fmt.Sprintf("running as process %d, health %s", status.PID, status.Health), "")
 	} else {
-		e.note("daemon", OK, "none is running on "+cfg.ControlSocket, "")
+		e.checkLeftovers()
 	}
+	asker, err := hostnet.NewAsker()
+	if err == nil {
+		defer asker.Close()
+		err = e.readHost(asker)
+	}
+	if err != nil {
+		e.noteError("network", err, "")
+		return e.findings
+	}
+
 	amfs := e.resolve()
+	e.checkAddresses()
 	e.checkInterfaces(amfs)
+	e.checkPolicyWatch()
 	if e.running {
-		for _, w := range status.Warnings {
-			e.note("daemon", Warning, w.Problem, w.Fix)
-		}
-		e.askDaemon(client)
+		e.askDaemon(client, status)
 	} else {
+		e.checkFirewall()
+		e.checkWays(amfs)
 		e.probe(amfs)
 	}
 	return e.findings
 }
 
-func (e *examination) checkInterfaces(amfs []target) {
-	var addrs []netip.Addr
-	for _, amf := range amfs {
-		addrs = append(addrs, amf.Addr())
+// checkLeftovers is for when no daemon answers.
+func (e *examination) checkLeftovers() {
+	if bpf.IsPinned(e.StateDir) {
+		e.note("daemon", Failed, fmt.Sprintf("none answers on %s, and a datapath is left in %s: it relays, but takes no new gNB and recovers no loss", e.ControlSocket, e.StateDir),
+			"start ngaplb, which adopts it, or remove it with `ngaplb cleanup`")
+	} else {
+		e.note("daemon", OK, "none is running on "+e.ControlSocket, "")
 	}
-	survey, err := host.Look(e.ListenAddrs(), addrs, e.Interfaces, nil)
-	if err != nil {
-		e.noteError("interfaces", err, "")
+}
+
+func (e *examination) askDaemon(client *api.Client, status api.Status) {
+	for _, w := range status.Warnings {
+		e.note("daemon", Warning, w.Problem, w.Fix)
 	}
-	if survey == nil {
-		return
-	}
-	for _, addr := range e.ListenAddrs() {
-		if slices.Contains(survey.Present, addr) {
-			e.note("listen", OK, addr.String(), "")
-		} else {
-			e.note("listen", Failed, fmt.Sprintf("this host does not have the address %v", addr), "add it with `ip address add`, or correct `listen`; on a standby this is as it should be")
+	if status.FastPath {
+		for _, reason := range slices.Sorted(maps.Keys(status.ThroughStack)) {
+			e.note("way", Note, fmt.Sprintf("the host's stack carries %d of the associations: %s", status.ThroughStack[reason], reason), "")
 		}
 	}
-	for _, i := range survey.Interfaces {
-		e.checkInterface(i)
-	}
-}
-
-func (e *examination) checkInterface(i host.Interface) {
-	check, mode := "interface "+i.Name, ctrl.ModeFor(e.XDPMode, i)
-	switch {
-	case i.Program != 0 && !bpf.IsAttached(e.StateDir, i.Index) && e.privileged:
-		e.note(check, Failed, fmt.Sprintf("it has another XDP program (id %d)", i.Program), "stop that program's owner; `ip link show "+i.Name+"` names it")
-	case !i.Up:
-		e.note(check, Failed, "it is down, or has no carrier", "run `ip link set "+i.Name+" up`, and check the other end")
-	case i.Veth && mode == bpf.Native:
-		e.note(check, Warning, "native XDP on a veth loses every packet unless its peer has GRO or an XDP program", "run `ethtool -K PEER gro on` at the other end, or set `xdp_mode: auto`")
-	case mode == bpf.Generic || i.Software:
-		e.note(check, OK, "generic XDP", "")
-	default:
-		e.note(check, OK, "native XDP if its driver has it, else generic", "")
-	}
-	if i.Offloaded {
-		e.note(check, OK, "offloads: zero checksums and GSO packets from Linux peers are accepted", "")
-	}
-	switch {
-	case i.MTU < 1280:
-		e.note(check, Warning, fmt.Sprintf("MTU %d: many messages will be fragmented, which only the daemon does", i.MTU), "raise the MTU to 1500")
-	case i.MTU > 3400 && mode != bpf.Generic && !i.Software:
-		e.note(check, Warning, fmt.Sprintf("MTU %d: most drivers refuse native XDP with jumbo frames", i.MTU), "lower the MTU to 1500, the most that ngaplb sends")
-	default:
-		e.note(check, OK, fmt.Sprint("MTU ", i.MTU), "")
-	}
-}
-
-func (e *examination) askDaemon(client *api.Client) {
 	amfs, err := client.AMFs()
 	if err != nil {
 		e.noteError("AMFs", err, "")

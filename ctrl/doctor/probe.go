@@ -11,8 +11,12 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/discovery"
+	"ngaplb/internal/refusal"
+	"ngaplb/internal/xfrm"
 	"ngaplb/sctp/chunk"
 )
 
@@ -46,28 +50,60 @@ func (e *examination) probe(targets []target) {
 	findings := make([]Finding, len(targets))
 	var probes sync.WaitGroup
 	for i, t := range targets {
-		probes.Go(func() {
-			findings[i] = Finding{Check: "AMF " + t.name, Result: Failed}
-			switch err := sendInit(t.AddrPort); {
-			case err == nil:
-				findings[i].Result, findings[i].Detail = OK, fmt.Sprintf("%v answers", t.AddrPort)
-			case errors.Is(err, syscall.ENETUNREACH):
-				findings[i].Detail, findings[i].Fix = fmt.Sprintf("no route to %v", t.Addr()), "add one with `ip route add`"
-			case errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ENOPROTOOPT) || errors.Is(err, syscall.EPROTO):
-				findings[i].Detail, findings[i].Fix = fmt.Sprintf("the AMF is down: its host answers, but nothing listens on %v", t.AddrPort), "start the AMF, and check its NGAP address"
-			default:
-				findings[i].Detail, findings[i].Fix = fmt.Sprintf("no answer from %v: the AMF is down or unreachable", t.AddrPort),
-					"check that its host is up, and that firewalls pass SCTP (IP protocol 132); a datapath left by a stopped daemon also takes the answer"
-			}
-		})
+		route := e.routeTo(t.AddrPort)
+		probes.Go(func() { findings[i] = e.probeOne(t, route.Source) })
 	}
 	probes.Wait()
 	e.findings = append(e.findings, findings...)
 }
 
+func (e *examination) probeOne(t target, source netip.Addr) Finding {
+	f := Finding{Check: "AMF " + t.name, Result: Failed}
+	if !source.IsValid() {
+		f.Detail, f.Fix = fmt.Sprintf("no route to %v", t.Addr()), "add one with `ip route add`; if it is in a VRF or behind a rule by source, set `source`"
+		return f
+	}
+	verdict := e.router.Policies.Verdict(xfrm.Out, netip.AddrPortFrom(source, 0), netip.AddrPortFrom(t.Addr(), 0))
+	if verdict != xfrm.Bypass && e.router.Policies.NamePorts {
+		// This socket's packet would miss such a policy, and leave in the clear.
+		f.Result, f.Detail = Note, fmt.Sprintf("%v was not tried, since IPsec policies go by port: a running daemon tries it", t.AddrPort)
+		return f
+	}
+
+	amf := refusal.Peer{IsAMF: true, Port: t.Port(), Local: source}
+	opening := refusal.InboundOpening(t.Addr(), amf)
+	switch err := sendInit(source, e.router.Links[e.router.VRF(source)], t.AddrPort); {
+	case err == nil:
+		f.Result, f.Detail = OK, fmt.Sprintf("%v answers", t.AddrPort)
+	case errors.Is(err, syscall.EPERM):
+		f.Detail, f.Fix = refusal.Refusal{Peer: t.AddrPort, Errno: syscall.EPERM}.Explain(e.router.View, amf)
+	case errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ENOPROTOOPT) || errors.Is(err, syscall.EPROTO):
+		f.Detail, f.Fix = fmt.Sprintf("the AMF is down: its host answers, but nothing listens on %v", t.AddrPort), "start the AMF, and check its NGAP address"
+	case verdict == xfrm.Protect:
+		f.Detail, f.Fix = fmt.Sprintf("no answer from %v, which an IPsec policy covers", t.AddrPort), "check that the tunnel is up, and the AMF"
+	case e.router.Ruleset.IsClosed(opening):
+		f.Detail = fmt.Sprintf("no answer from %v: the AMF is down, or the firewall's input chain drops its answer", t.AddrPort)
+		f.Fix = "unless a rule admits established traffic, run `" + e.router.Ruleset.Command(opening) + "`"
+	default:
+		f.Detail = fmt.Sprintf("no answer from %v: the AMF is down or unreachable", t.AddrPort)
+		f.Fix = "check that its host is up, and that firewalls pass SCTP (IP protocol 132)"
+	}
+	return f
+}
+
+func dialRaw(source netip.Addr, vrf netlink.Link, peer netip.Addr) (*net.IPConn, error) {
+	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) (err error) {
+		if vrf == nil {
+			return nil
+		}
+		return errors.Join(c.Control(func(fd uintptr) { err = syscall.BindToDevice(int(fd), vrf.Attrs().Name) }), err)
+	}}
+	return dialer.DialIP(context.Background(), "ip:132", source, peer)
+}
+
 // sendInit waits for an INIT ACK, and goes no further, so the AMF keeps nothing.
-func sendInit(amf netip.AddrPort) error {
-	conn, err := net.DialIP("ip:132", nil, &net.IPAddr{IP: amf.Addr().AsSlice()})
+func sendInit(source netip.Addr, vrf netlink.Link, amf netip.AddrPort) error {
+	conn, err := dialRaw(source, vrf, amf.Addr())
 	if err != nil {
 		return err
 	}

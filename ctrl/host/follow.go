@@ -3,76 +3,155 @@ package host
 import (
 	"fmt"
 	"net"
-	"net/netip"
+	"sync"
 	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/hostnet"
+	"ngaplb/internal/xfrm"
 )
 
-// subscription is a stream of netlink events. Its channel closes if some were lost.
+// parts are those of the host's network that must be read again.
+type parts uint8
+
+const (
+	routing parts = 1 << iota // devices, addresses, routes and rules, which are read each time
+	neighbours
+	policies
+	ruleset
+)
+
+// event is a change. Lost says that some were lost, and that no more will come.
+type event struct {
+	parts     parts
+	neighbour syscall.NetlinkMessage
+	lost      bool
+}
+
+// subscription is a stream of netlink events.
 type subscription struct {
-	socket *nl.NetlinkSocket
-	events chan syscall.NetlinkMessage
+	sockets []*nl.NetlinkSocket
+	events  chan event
+	reading sync.WaitGroup
 }
 
 // subscribe starts a stream, and then reads the state that it continues from.
 func (h *Host) subscribe() (*subscription, error) {
-	socket, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_NEIGH, unix.RTNLGRP_LINK,
-		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE)
-	if err != nil {
+	s := &subscription{events: make(chan event, 256)}
+	err := s.add(classifyRouting, unix.NETLINK_ROUTE, unix.RTNLGRP_NEIGH, unix.RTNLGRP_LINK, unix.RTNLGRP_TC, unix.RTNLGRP_NEXTHOP,
+		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE)
+	if err == nil {
+		err = s.add(h.classifyPolicy, unix.NETLINK_XFRM, xfrm.Groups...)
+	}
+	if err != nil && !xfrm.IsAbsent(err) {
+		s.close()
 		return nil, fmt.Errorf("following the host's network: %w", err)
 	}
-	s := &subscription{socket, make(chan syscall.NetlinkMessage, 256)}
-	go func() {
-		defer close(s.events)
-		for {
-			messages, _, err := socket.Receive()
-			if err != nil {
-				return
-			}
-			for _, m := range messages {
-				s.events <- m
-			}
-		}
-	}()
-	if err := h.reload(true); err != nil {
+	if err := h.reload(routing | neighbours | policies | ruleset); err != nil {
 		s.close()
 		return nil, err
 	}
 	return s, nil
 }
 
+func classifyRouting(m syscall.NetlinkMessage) event {
+	if m.Header.Type == unix.RTM_NEWNEIGH || m.Header.Type == unix.RTM_DELNEIGH {
+		return event{neighbour: m}
+	}
+	return event{parts: routing}
+}
+
+func (h *Host) classifyPolicy(m syscall.NetlinkMessage) event {
+	if m.Header.Type == nl.XFRM_MSG_EXPIRE { // of an SA
+		return event{}
+	}
+	h.policies.announced.Add(1)
+	return event{parts: policies}
+}
+
+func (s *subscription) add(classify func(syscall.NetlinkMessage) event, protocol int, groups ...uint) error {
+	socket, err := nl.Subscribe(protocol, groups...)
+	if err != nil {
+		return err
+	}
+	s.sockets = append(s.sockets, socket)
+	s.reading.Go(func() {
+		for {
+			messages, _, err := socket.Receive()
+			if err != nil {
+				s.events <- event{lost: true}
+				return
+			}
+			for _, m := range messages {
+				s.events <- classify(m)
+			}
+		}
+	})
+	return nil
+}
+
 func (s *subscription) close() {
-	s.socket.Close()
+	for _, socket := range s.sockets {
+		socket.Close()
+	}
+	go func() {
+		s.reading.Wait()
+		close(s.events)
+	}()
 	for range s.events {
 	}
 }
 
-// reload reads the links again, and the neighbours if asked, and forgets the routes.
-func (h *Host) reload(withNeighbours bool) error {
-	links, err := dump(h.netlink.LinkList)
-	var neighbours []netlink.Neigh
-	if err == nil && withNeighbours {
-		neighbours, err = dump(func() ([]netlink.Neigh, error) { return h.netlink.NeighList(0, netlink.FAMILY_ALL) })
+// readView keeps of the present view the parts that have not changed.
+func (h *Host) readView(changed parts) (view *hostnet.View, err error) {
+	var kept hostnet.View
+	if present := h.View(); present != nil {
+		kept = *present
+	}
+	if changed&ruleset != 0 {
+		kept.Ruleset = h.rules.Read()
+	}
+	if changed&policies != 0 {
+		if kept.Policies, err = xfrm.Read(); err != nil {
+			return nil, err
+		}
+	}
+	return hostnet.Read(kept.Policies, kept.Ruleset)
+}
+
+// reload reads these parts again, and forgets the routes.
+func (h *Host) reload(changed parts) error {
+	digest, announced := h.policies.seen(), h.policies.announced.Load()
+	view, err := h.readView(changed)
+	if err != nil {
+		return err
+	}
+	var entries []netlink.Neigh
+	if changed&neighbours != 0 {
+		entries, err = hostnet.Dump(func() ([]netlink.Neigh, error) { return h.netlink.NeighList(0, netlink.FAMILY_ALL) })
 	}
 	if err != nil {
-		return fmt.Errorf("reading the host's network: %w", err)
+		return fmt.Errorf("reading the host's neighbours: %w", err)
 	}
 
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.links, h.routes = make(map[int]netlink.LinkAttrs), make(map[netip.Addr]route)
-	for _, link := range links {
-		h.links[link.Attrs().Index] = *link.Attrs()
+	h.view.Store(view)
+	h.goesByPort.Store(view.MayGoByPort())
+	h.router = hostnet.NewRouter(view, h.asker)
+	if changed&policies != 0 {
+		h.policies.read.Store(digest)
+		h.policies.followed.Store(announced)
 	}
-	if withNeighbours {
-		h.neighbours = make(map[neighbour]net.HardwareAddr)
+	if changed&neighbours != 0 {
+		h.neighbours = make(map[hostnet.Hop]net.HardwareAddr)
 	}
-	for i := range neighbours {
-		h.learn(&neighbours[i], true)
+	for i := range entries {
+		h.learn(&entries[i], true)
 	}
 	for _, id := range h.hopIDs {
 		h.publish(id)
@@ -82,7 +161,7 @@ func (h *Host) reload(withNeighbours bool) error {
 }
 
 func (h *Host) learn(n *netlink.Neigh, present bool) {
-	key := neighbour{n.LinkIndex, addrOf(n.IP)}
+	key := hostnet.Hop{Device: n.LinkIndex, Neighbour: hostnet.AddrOf(n.IP)}
 	if !present || len(n.HardwareAddr) == 0 {
 		delete(h.neighbours, key)
 		return
@@ -93,40 +172,71 @@ func (h *Host) learn(n *netlink.Neigh, present bool) {
 	}
 }
 
-// settling is how long a burst of changes is left to finish.
-const settling = 5 * time.Millisecond
+func (h *Host) learnFrom(m syscall.NetlinkMessage) {
+	if n, err := netlink.NeighDeserialize(m.Data); err == nil {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		h.learn(n, m.Header.Type == unix.RTM_NEWNEIGH)
+	}
+}
+
+const (
+	// settling is how long a burst of changes is left to finish.
+	settling = 5 * time.Millisecond
+	// rulesetSpacing is how often the firewall is looked at.
+	rulesetSpacing = 250 * time.Millisecond
+)
+
+// backlog is the changes that have yet to be read.
+type backlog struct {
+	parts parts
+	due   <-chan time.Time
+}
+
+func (b *backlog) add(changed parts, wait time.Duration) {
+	b.parts |= changed
+	if b.due == nil && b.parts != 0 {
+		b.due = time.After(wait)
+	}
+}
 
 func (h *Host) follow(s *subscription) {
 	defer func() { s.close() }()
-	var settled, retry <-chan time.Time
-	for events := s.events; ; {
+	rulesetDue := time.NewTicker(rulesetSpacing)
+	defer rulesetDue.Stop()
+	var unread backlog
+	var resubscribe <-chan time.Time
+	for {
 		select {
 		case <-h.done:
 			return
 		case r := <-h.requests:
 			h.resolve(r)
-		case <-settled:
-			if settled = nil; h.reload(false) != nil {
-				settled = time.After(time.Second)
+		case <-h.recheck:
+			unread.add(policies, 0)
+		case <-rulesetDue.C:
+			if h.rules.Changed() {
+				unread.add(ruleset, 0)
 			}
-		case <-retry:
-			retry = time.After(time.Second)
+		case <-unread.due:
+			changed := unread.parts
+			unread = backlog{}
+			if h.reload(changed) != nil {
+				unread.add(changed, time.Second)
+			}
+		case <-resubscribe:
+			resubscribe = time.After(time.Second)
 			if fresh, err := h.subscribe(); err == nil {
 				s.close()
-				s, events, retry = fresh, fresh.events, nil
+				s, resubscribe = fresh, nil
 			}
-		case m, ok := <-events:
-			switch {
-			case !ok:
-				events, retry = nil, time.After(settling)
-			case m.Header.Type == unix.RTM_NEWNEIGH || m.Header.Type == unix.RTM_DELNEIGH:
-				if n, err := netlink.NeighDeserialize(m.Data); err == nil {
-					h.mu.Lock()
-					h.learn(n, m.Header.Type == unix.RTM_NEWNEIGH)
-					h.mu.Unlock()
-				}
-			case settled == nil:
-				settled = time.After(settling)
+		case e := <-s.events:
+			unread.add(e.parts, settling)
+			if e.neighbour.Data != nil {
+				h.learnFrom(e.neighbour)
+			}
+			if e.lost {
+				resubscribe = time.After(settling)
 			}
 		}
 	}

@@ -4,85 +4,79 @@ import (
 	"net/netip"
 	"sync/atomic"
 
-	"github.com/vishvananda/netlink"
-
 	"ngaplb/bpf"
+	"ngaplb/internal/hostnet"
 	"ngaplb/sctp"
 )
 
-// neighbour is a next hop: a peer on the link, or a router.
-type neighbour struct {
-	ifindex int
-	addr    netip.Addr
-}
-
 type hop struct {
-	neighbour
+	hostnet.Hop
 	references  int
 	suspectedAt bpf.Instant
 }
 
-// route is a cached answer of the kernel. It has no source if there is no route.
-type route struct {
-	via    neighbour
-	source netip.Addr
-	mtu    int
+// SetSources says what Source chooses from.
+func (h *Host) SetSources(sources hostnet.Sources) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.sources = sources
 }
 
-func (h *Host) lookUp(peer netip.Addr) route {
-	if r, ok := h.routes[peer]; ok {
-		return r
-	}
-	var r route
-	if found, err := h.netlink.RouteGet(peer.AsSlice()); err == nil && len(found) > 0 {
-		r = route{neighbour{found[0].LinkIndex, peer}, addrOf(found[0].Src), found[0].MTU}
-		if via, ok := found[0].Via.(*netlink.Via); ok {
-			r.via.addr = addrOf(via.Addr)
-		} else if found[0].Gw != nil {
-			r.via.addr = addrOf(found[0].Gw)
-		}
-	}
-	if len(h.routes) >= 2*len(h.table) {
-		clear(h.routes)
-	}
-	h.routes[peer] = r
-	return r
-}
-
-// Source is the address that the host would send to a peer from.
+// Source is the address to send to an AMF from.
 func (h *Host) Source(peer netip.Addr) (netip.Addr, bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	source := h.lookUp(peer).source
+	source := h.router.SourceFor(peer, h.sources)
 	return source, source.IsValid()
 }
 
-// Route finds the way to a peer, and takes a reference on its next hop. With the table full the
-// hop is 0, and XDP leaves sending to the daemon.
-func (h *Host) Route(peer netip.Addr) (sctp.Route, bool) {
+// Find describes the way of a flow: see hostnet.Router.Route.
+func (h *Host) Find(local, peer netip.AddrPort) hostnet.Route {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	r := h.lookUp(peer)
-	if !r.source.IsValid() {
+	return h.router.Route(local, peer)
+}
+
+// Route is RouteFrom for the address that Source gives, and any ports.
+func (h *Host) Route(peer netip.Addr) (sctp.Route, bool) {
+	source, ok := h.Source(peer)
+	if !ok {
 		return sctp.Route{}, false
 	}
-	if link, ok := h.links[r.via.ifindex]; ok && (r.mtu == 0 || r.mtu > link.MTU) {
-		r.mtu = link.MTU
-	}
+	return h.RouteFrom(netip.AddrPortFrom(source, 0), netip.AddrPortFrom(peer, 0))
+}
 
-	id := h.hopIDs[r.via]
+// RouteFrom finds the way to a peer, and takes a reference on its next hop. With the table full the
+// hop is 0, and XDP leaves sending to the daemon.
+func (h *Host) RouteFrom(local, peer netip.AddrPort) (sctp.Route, bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	found := h.router.Route(local, peer)
+	route := sctp.Route{Local: found.Source, MTU: found.MTU, Way: bpf.WayUnproven}
+	if found.Detour != "" {
+		route.Way = bpf.WayStack
+	} else if found.Source.IsValid() {
+		route.Hop = h.take(found.Hop)
+	}
+	return route, found.Source.IsValid()
+}
+
+func (h *Host) take(next hostnet.Hop) bpf.HopID {
+	id := h.hopIDs[next]
 	if id == 0 && len(h.free) > 0 {
 		id, h.free = h.free[0], h.free[1:]
-		h.hopIDs[r.via], h.hops[id] = id, hop{neighbour: r.via}
-		if h.inUse[r.via.ifindex]++; h.inUse[r.via.ifindex] == 1 {
+		h.hopIDs[next], h.hops[id] = id, hop{Hop: next}
+		h.inUse[next.Device]++
+		if h.inUse[next.Device] == 1 {
 			h.changed()
 		}
-		if h.publish(id); h.table[id].Ifindex == 0 {
-			h.ask(request{neighbour: r.via})
+		h.publish(id)
+		if h.table[id].Ifindex == 0 {
+			h.ask(request{Hop: next})
 		}
 	}
 	h.hops[id].references++
-	return sctp.Route{Local: r.source, Hop: id, MTU: r.mtu}, true
+	return id
 }
 
 // Release gives back the reference that Route took.
@@ -93,8 +87,8 @@ func (h *Host) Release(id bpf.HopID) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.hops[id].references--; h.hops[id].references == 0 {
-		h.inUse[h.hops[id].ifindex]--
-		delete(h.hopIDs, h.hops[id].neighbour)
+		h.inUse[h.hops[id].Device]--
+		delete(h.hopIDs, h.hops[id].Hop)
 		h.retire(id)
 	}
 }
@@ -121,18 +115,18 @@ func (h *Host) Suspect(id bpf.HopID) {
 	defer h.mu.Unlock()
 	if hop := &h.hops[id]; id != 0 && Now().Sub(hop.suspectedAt) > suspicionSpacing {
 		hop.suspectedAt = Now()
-		h.ask(request{neighbour: hop.neighbour, afresh: true})
+		h.ask(request{Hop: hop.Hop, afresh: true})
 	}
 }
 
 // publish writes what is known of a hop to the table. A MAC address that has lapsed stays there
 // until there is a better one.
 func (h *Host) publish(id bpf.HopID) {
-	link, mac := h.links[h.hops[id].ifindex], h.neighbours[h.hops[id].neighbour]
-	if link.EncapType != "ether" || len(link.HardwareAddr) != 6 || len(mac) != 6 {
+	device, mac := h.View().Links[h.hops[id].Device], h.neighbours[h.hops[id].Hop]
+	if device == nil || len(device.Attrs().HardwareAddr) != 6 || len(mac) != 6 {
 		return
 	}
-	entry := &h.table[id]
+	link, entry := device.Attrs(), &h.table[id]
 	if want := (bpf.Hop{DstMAC: [6]byte(mac), SrcMAC: [6]byte(link.HardwareAddr), Ifindex: uint32(link.Index)}); *entry != want {
 		atomic.StoreUint32(&entry.Ifindex, 0)
 		entry.DstMAC, entry.SrcMAC = want.DstMAC, want.SrcMAC

@@ -1,36 +1,46 @@
-// Package host is the daemon's way to the host's network: a raw socket to send on, and the
-// routes, neighbours and interfaces that it learns by netlink.
+// Package host is the daemon's way to the host's network: raw sockets to send and receive on, and
+// the routes, neighbours, interfaces and policies that it learns by netlink.
 package host
 
 import (
-	"errors"
 	"net"
-	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"ngaplb/bpf"
+	"ngaplb/internal/hostnet"
+	"ngaplb/internal/netfilter"
 )
 
-// Host implements sctp.Wire. But for its Sender, it is safe for any goroutine.
+// Host implements sctp.Wire and sctp.Router. But for sending, it is safe for any goroutine.
 type Host struct {
 	*Sender
+	stack
 	netlink   *netlink.Handle
+	asker     hostnet.Asker
+	rules     *netfilter.Watch
 	changes   chan struct{}
 	requests  chan request
+	recheck   chan struct{}
 	done      chan struct{}
 	following sync.WaitGroup
+	closers   []func()
+
+	view       atomic.Pointer[hostnet.View]
+	goesByPort atomic.Bool
+	policies   policyWatch
 
 	mu         sync.Mutex
-	links      map[int]netlink.LinkAttrs
-	neighbours map[neighbour]net.HardwareAddr
-	routes     map[netip.Addr]route
+	router     *hostnet.Router
+	sources    hostnet.Sources
+	neighbours map[hostnet.Hop]net.HardwareAddr
 	table      []bpf.Hop
 	hops       []hop // beside table
-	hopIDs     map[neighbour]bpf.HopID
+	hopIDs     map[hostnet.Hop]bpf.HopID
 	free       []bpf.HopID
 	inherited  []bpf.HopID
 	inUse      map[int]int // hops by interface
@@ -38,11 +48,15 @@ type Host struct {
 
 // Open starts to keep a table of next hops current. Entries that a predecessor left stay as they
 // are until Settle.
-func Open(table []bpf.Hop) (*Host, error) {
+func Open(table []bpf.Hop) (*Host, error) { return OpenWith(table, new(bpf.Shortcuts)) }
+
+// OpenWith is Open for a datapath that says when it finds the IPsec policies changed.
+func OpenWith(table []bpf.Hop, shortcuts *bpf.Shortcuts) (*Host, error) {
 	h := &Host{
-		changes: make(chan struct{}, 1), requests: make(chan request, 1024), done: make(chan struct{}),
-		table: table, hops: make([]hop, len(table)), hopIDs: make(map[neighbour]bpf.HopID), inUse: make(map[int]int),
+		changes: make(chan struct{}, 1), requests: make(chan request, 1024), recheck: make(chan struct{}, 1), done: make(chan struct{}),
+		table: table, hops: make([]hop, len(table)), hopIDs: make(map[hostnet.Hop]bpf.HopID), inUse: make(map[int]int),
 	}
+	h.policies.shared = shortcuts
 	for id := bpf.HopID(1); int(id) < len(table); id++ {
 		if table[id].Ifindex == 0 {
 			h.free = append(h.free, id)
@@ -50,12 +64,8 @@ func Open(table []bpf.Hop) (*Host, error) {
 			h.inherited = append(h.inherited, id)
 		}
 	}
-	var err error
-	if h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
-		return nil, err
-	}
-	if h.Sender, err = NewSender(); err != nil {
-		h.netlink.Close()
+	if err := h.openSockets(); err != nil {
+		h.Close()
 		return nil, err
 	}
 	events, err := h.subscribe()
@@ -67,15 +77,39 @@ func Open(table []bpf.Hop) (*Host, error) {
 	return h, nil
 }
 
+func (h *Host) openSockets() (err error) {
+	if h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+		return err
+	}
+	h.closers = append(h.closers, h.netlink.Close)
+	if h.asker, err = hostnet.NewAsker(); err != nil {
+		return err
+	}
+	h.closers = append(h.closers, h.asker.Close)
+	if h.rules, err = netfilter.OpenWatch(); err != nil {
+		return err
+	}
+	h.closers = append(h.closers, h.rules.Close)
+	if h.Sender, err = NewSender(); err != nil {
+		return err
+	}
+	h.closers = append(h.closers, h.Sender.Close, h.close)
+	return h.open()
+}
+
 // Close stops following the host. The table stays as it is.
 func (h *Host) Close() {
 	close(h.done)
 	h.following.Wait()
-	h.netlink.Close()
-	h.Sender.Close()
+	for _, closeOne := range h.closers {
+		closeOne()
+	}
 }
 
-// Changes fires after addresses, links or routes have changed, or another interface came into use.
+// View is the host's network as it was last read.
+func (h *Host) View() *hostnet.View { return h.view.Load() }
+
+// Changes fires after addresses, links, routes, rules, policies or filters have changed, or another interface came into use.
 func (h *Host) Changes() <-chan struct{} { return h.changes }
 
 func (h *Host) changed() {
@@ -102,18 +136,3 @@ var start, startInstant = func() (time.Time, bpf.Instant) {
 	}
 	return best, instant
 }()
-
-// dump retries a netlink dump that a change interrupted.
-func dump[T any](list func() ([]T, error)) (items []T, err error) {
-	for range 10 {
-		if items, err = list(); !errors.Is(err, netlink.ErrDumpInterrupted) {
-			break
-		}
-	}
-	return items, err
-}
-
-func addrOf(ip net.IP) netip.Addr {
-	addr, _ := netip.AddrFromSlice(ip)
-	return addr.Unmap()
-}

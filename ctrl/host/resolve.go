@@ -7,6 +7,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/hostnet"
 )
 
 const (
@@ -19,7 +21,7 @@ const (
 
 // request asks for a neighbour to be resolved, if need be by forgetting it first.
 type request struct {
-	neighbour
+	hostnet.Hop
 	afresh bool
 	// fallback instead gives a neighbour that has not answered this address back.
 	fallback net.HardwareAddr
@@ -34,7 +36,7 @@ func (h *Host) ask(r request) {
 }
 
 func (h *Host) resolve(r request) {
-	entry, known := netlink.Neigh{LinkIndex: r.ifindex, IP: r.addr.AsSlice()}, kernelEntry(r.neighbour)
+	entry, known := netlink.Neigh{LinkIndex: r.Device, IP: r.Neighbour.AsSlice()}, kernelEntry(r.Hop)
 	switch {
 	case r.fallback != nil:
 		if known.State == netlink.NUD_INCOMPLETE {
@@ -50,7 +52,7 @@ func (h *Host) resolve(r request) {
 	case r.afresh && len(known.HardwareAddr) > 0:
 		_ = h.netlink.NeighDel(&entry)
 		if known.State != netlink.NUD_PROBE { // else it has had its chance, and would keep a late answer out
-			time.AfterFunc(answerTime, func() { h.ask(request{neighbour: r.neighbour, fallback: known.HardwareAddr}) })
+			time.AfterFunc(answerTime, func() { h.ask(request{Hop: r.Hop, fallback: known.HardwareAddr}) })
 		}
 	}
 	entry.Flags = netlink.NTF_USE
@@ -58,10 +60,10 @@ func (h *Host) resolve(r request) {
 }
 
 // kernelEntry asks for one entry, which the netlink package can only dump. It is zero if there is none.
-func kernelEntry(n neighbour) netlink.Neigh {
+func kernelEntry(n hostnet.Hop) netlink.Neigh {
 	get := nl.NewNetlinkRequest(unix.RTM_GETNEIGH, 0)
-	get.AddData(&netlink.Ndmsg{Family: uint8(nl.GetIPFamily(n.addr.AsSlice())), Index: uint32(n.ifindex)})
-	get.AddData(nl.NewRtAttr(netlink.NDA_DST, n.addr.AsSlice()))
+	get.AddData(&netlink.Ndmsg{Family: uint8(nl.GetIPFamily(n.Neighbour.AsSlice())), Index: uint32(n.Device)})
+	get.AddData(nl.NewRtAttr(netlink.NDA_DST, n.Neighbour.AsSlice()))
 	if answers, err := get.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWNEIGH); err == nil && len(answers) > 0 {
 		if entry, err := netlink.NeighDeserialize(answers[0]); err == nil {
 			return *entry

@@ -127,6 +127,12 @@ func (s sink) status(status api.Status) {
 	s.byReason("ues_released", "UE connections that ngaplb ended itself.", status.Releases)
 	s.counter("retransmissions", "DATA chunks sent again.")(float64(status.Retransmissions))
 
+	var throughStack uint64
+	for _, n := range status.ThroughStack {
+		throughStack += n
+	}
+	s.gauge("stack_associations", "Associations that go through the host's stack; `ngaplb ctl status` says why.")(float64(throughStack))
+
 	used, limit := s.gauge("table_used", "Entries in use; octets for the buffer.", "table"), s.gauge("table_limit", "The bound on ngaplb_table_used.", "table")
 	for name, t := range status.Tables {
 		used(float64(t.Used), name)

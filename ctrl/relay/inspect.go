@@ -3,7 +3,6 @@ package relay
 import (
 	"fmt"
 	"math"
-	"net/netip"
 	"slices"
 	"strconv"
 
@@ -197,8 +196,10 @@ func (r *Relay) GNB(name string) (api.GNB, error) {
 		}
 		for i, p := range a.Paths {
 			if p.State != bpf.PathStateUnused {
+				flow := r.SCTP.Flow(id, i)
+				way, reason := r.ExplainWay(flow)
 				described.Paths = append(described.Paths, api.SCTPPath{
-					Local: netip.AddrPortFrom(p.Local.Addr(), a.LocalPort), Peer: netip.AddrPortFrom(p.Peer.Addr(), a.PeerPort),
+					Local: flow.Local, Peer: flow.Peer, Way: way, Reason: reason,
 					State: p.State.String(), Live: i == int(a.LivePath), MTU: int(p.MTU), RTTSeconds: rtts[i].Seconds(),
 				})
 			}

@@ -10,6 +10,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/bpf/shm"
+	"ngaplb/ctrl/api"
 	"ngaplb/ctrl/config"
 	"ngaplb/ngap"
 	"ngaplb/routing"
@@ -34,6 +35,8 @@ type Relay struct {
 	SCTP *sctp.Endpoint
 	// Trace, if set, sees every message that Go receives or sends.
 	Trace func(Leg)
+	// ExplainWay says which way a path's packets go, and why. Its user may replace it.
+	ExplainWay func(sctp.Flow) (api.Way, string)
 	// Lag is the longest that a packet may have waited without being read. That time is not held
 	// against an AMF, whose answer may be among those packets.
 	Lag time.Duration
@@ -72,7 +75,7 @@ func New(env Environment, cfg *config.Config, present []netip.Addr) *Relay {
 	r := &Relay{
 		Environment: env, config: cfg, present: present,
 		registry: routing.NewRegistry(), resolved: make(map[string]resolution),
-		pair: make([]byte, 0, 16),
+		pair: make([]byte, 0, 16), ExplainWay: func(sctp.Flow) (api.Way, string) { return api.ByXDP, "" },
 		gnbs: make([]*gnb, len(env.Memory.GNBs)), waiting: make(map[*gnb]struct{}),
 	}
 	r.counts.received = r.relayedByGo()

@@ -48,7 +48,7 @@ func (r *Relay) addCounts(s *api.Status) {
 	}
 	m := &s.Messages
 	m.XDP, m.Userspace = addRelayed(&kernel, api.XDP), addRelayed(r.Memory.Counters, api.Userspace)
-	m.Received, m.Consumed, m.Generated = m.XDP+r.counts.received, r.counts.outcomes[consumed], r.counts.generated
+	m.Received, m.Consumed, m.Generated = m.XDP+r.Memory.TakenOver+r.counts.received, r.counts.outcomes[consumed], r.counts.generated
 	for reason := dropMalformed; reason < outcomeCount; reason++ {
 		s.MessageDrops[dropNames[reason]] = r.counts.outcomes[reason]
 		m.Dropped += r.counts.outcomes[reason]

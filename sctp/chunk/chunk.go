@@ -98,6 +98,9 @@ var (
 	zeros      [4]byte
 )
 
+// IsUnsummed tells whether a packet's checksum is zero, as one that was left to an offload is.
+func IsUnsummed(packet []byte) bool { return binary.BigEndian.Uint32(packet[8:]) == 0 }
+
 // Checksums gives the CRC32c that a packet carries and the one that it should.
 func Checksums(packet []byte) (carried, right uint32) {
 	right = crc32.Update(crc32.Update(crc32.Checksum(packet[:8], castagnoli), castagnoli, zeros[:]), castagnoli, packet[CommonHeader:])

@@ -27,6 +27,7 @@ const (
 	bareMapJournal      = "journal"
 	bareMapPunts        = "punts"
 	bareMapServices     = "services"
+	bareMapShortcuts    = "shortcuts"
 	bareMapTraces       = "traces"
 	bareMapUes          = "ues"
 	bareMapWatched      = "watched"
@@ -97,6 +98,7 @@ type bareMapSpecs struct {
 	Journal      *ebpf.MapSpec `ebpf:"journal"`
 	Punts        *ebpf.MapSpec `ebpf:"punts"`
 	Services     *ebpf.MapSpec `ebpf:"services"`
+	Shortcuts    *ebpf.MapSpec `ebpf:"shortcuts"`
 	Traces       *ebpf.MapSpec `ebpf:"traces"`
 	Ues          *ebpf.MapSpec `ebpf:"ues"`
 	Watched      *ebpf.MapSpec `ebpf:"watched"`
@@ -143,6 +145,7 @@ type bareMaps struct {
 	Journal      *ebpf.Map `ebpf:"journal"`
 	Punts        *ebpf.Map `ebpf:"punts"`
 	Services     *ebpf.Map `ebpf:"services"`
+	Shortcuts    *ebpf.Map `ebpf:"shortcuts"`
 	Traces       *ebpf.Map `ebpf:"traces"`
 	Ues          *ebpf.Map `ebpf:"ues"`
 	Watched      *ebpf.Map `ebpf:"watched"`
@@ -162,6 +165,7 @@ func (m *bareMaps) Close() error {
 		m.Journal,
 		m.Punts,
 		m.Services,
+		m.Shortcuts,
 		m.Traces,
 		m.Ues,
 		m.Watched,

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
+//
+// Whether XDP itself can send a frame by a device. In native mode that depends on both drivers,
+// and a frame that they cannot carry is lost without a word. So until one frame has been
+// acknowledged, the TC program sends all others.
+#pragma once
+
+#include "sctp.h"
+
+static __always_inline bool claim_trial(struct trial *t)
+{
+	return READ_ONCE(t->state) == trial_state_none &&
+	       __sync_val_compare_and_swap(&t->state, trial_state_none, trial_state_claimed) == trial_state_none;
+}
+
+// Tells whether XDP may send all that an association has due by a device. If that is a trial, it
+// has begun.
+__global bool may_redirect(struct work *w, struct control *c, association_id id, __u32 ifindex)
+{
+	if (!w || !c)
+		return false;
+	struct interface *from = &w->packet.from;
+	if (!ifindex || !from->ifindex || from->tagged || w->packet.unsummed)
+		return false;
+	if (!from->native)
+		return true;
+	struct interface to = find_interface(c, ifindex);
+	struct shortcuts *s = lookup(shortcuts, 0);
+	if (!to.native || !s)
+		return false;
+	enum redirect known = s->redirects[opaque(from->slot) & (max_interfaces - 1)][opaque(to.slot) & (max_interfaces - 1)];
+	if (likely(known != redirect_untried))
+		return known == redirect_works;
+
+	struct association *a = lookup(associations, id);
+	struct trial *t = &s->trial;
+	if (!a || !may_send_data(a) || !claim_trial(t))
+		return false;
+	t->association = id;
+	t->local_tag = a->local_tag;
+	t->last_tsn = a->next_tsn - 1;
+	t->retransmissions = a->retransmissions;
+	t->from = from->slot;
+	t->to = to.slot;
+	__sync_lock_test_and_set(&t->state, trial_state_running);
+	return true;
+}

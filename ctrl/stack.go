@@ -1,0 +1,131 @@
+package ctrl
+
+import (
+	"net/netip"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ngaplb/bpf"
+	"ngaplb/ctrl/host"
+	"ngaplb/ctrl/ip"
+	"ngaplb/internal/netfilter"
+	"ngaplb/internal/rawsock"
+	"ngaplb/internal/refusal"
+	"ngaplb/sctp/chunk"
+)
+
+// stack is the daemon's end of the way through the host's stack.
+type stack struct {
+	guard    *netfilter.Guard
+	services netfilter.Services
+	inboxes  []inbox
+	arrived  []rawsock.Packet
+	refusals refusal.Log
+
+	notAllowed uint64
+}
+
+type inbox struct {
+	*rawsock.Inbox
+	isTraffic bool
+	// backlogSince is when it first had more than one batch, or zero.
+	backlogSince bpf.Instant
+}
+
+func (d *daemon) openStack() error {
+	ports := d.config.BackPorts
+	families, err := d.host.Listen(rawsock.Ports{Listen: d.config.Listen[0].Port, FirstBack: ports.First, LastBack: ports.Last})
+	if err != nil {
+		return err
+	}
+	for _, sockets := range families {
+		d.inboxes = append(d.inboxes, inbox{Inbox: sockets.Traffic, isTraffic: true}, inbox{Inbox: sockets.Inits})
+	}
+	d.host.OnSent = func(peer netip.Addr, errno unix.Errno) { d.refusals.Sent(peer, errno, host.Now) }
+	d.guard, err = netfilter.OpenGuard(d.config.StateDir)
+	return err
+}
+
+// readInbox adds a batch to d.arrived, and tells whether it left any.
+func (s *stack) readInbox(in *inbox) (more bool) {
+	var drained bool
+	s.arrived, drained = in.Read(s.arrived)
+	if drained {
+		in.backlogSince = 0
+	} else if in.backlogSince == 0 {
+		in.backlogSince = host.Now()
+	}
+	return !drained
+}
+
+// maxStackLag keeps a daemon that never catches up from never finding an AMF silent.
+const maxStackLag = time.Second
+
+// stackLag estimates the age of the oldest unread packet of an association.
+func (s *stack) stackLag(now bpf.Instant) (lag time.Duration) {
+	for _, in := range s.inboxes {
+		if in.isTraffic && in.backlogSince != 0 {
+			lag = max(lag, now.Sub(in.backlogSince))
+		}
+	}
+	return min(lag, maxStackLag)
+}
+
+func (s *stack) stackDrops() (n uint64) {
+	for _, in := range s.inboxes {
+		n += in.Drops()
+	}
+	return n
+}
+
+func isHandshake(packet []byte) bool {
+	if len(packet) <= chunk.CommonHeader {
+		return false
+	}
+	first := chunk.Type(packet[chunk.CommonHeader])
+	return first == chunk.Init || first == chunk.InitAck
+}
+
+// takeWitness takes XDP's copy of a packet that went on to the stack.
+func (d *daemon) takeWitness(p ip.Datagram) {
+	if len(p.SCTP) < chunk.CommonHeader {
+		return
+	}
+	h := chunk.ReadHeader(p.SCTP)
+	d.relay.SCTP.Witness(p.Src, p.Dst, h)
+	if isHandshake(p.SCTP) {
+		d.refusals.Witnessed(netip.AddrPortFrom(p.Dst, h.DstPort), netip.AddrPortFrom(p.Src, h.SrcPort), h.Tag, host.Now())
+	}
+}
+
+// takeFromStack takes a packet that the host has delivered. The sockets also get some of its own.
+func (d *daemon) takeFromStack(p rawsock.Packet) {
+	if len(p.SCTP) < chunk.CommonHeader {
+		return
+	}
+	h := chunk.ReadHeader(p.SCTP)
+	src, dst := netip.AddrPortFrom(p.Src, h.SrcPort), netip.AddrPortFrom(p.Dst, h.DstPort)
+	way, isKnown := d.relay.SCTP.WayOf(p.Src, h)
+	isFront := d.services.IsFront(dst)
+	if !isFront && !isKnown && !d.services.IsBack(src, dst) {
+		return
+	}
+	if isFront && !isKnown && !d.config.Allows(p.Src) {
+		d.notAllowed++
+		return
+	}
+	if isHandshake(p.SCTP) {
+		d.refusals.Delivered(p.Src, h.Tag)
+	}
+	if isKnown && way != bpf.WayStack {
+		d.noteArrival(p.Device)
+	}
+	d.relay.SCTP.Input(p.Src, p.Dst, p.SCTP, chunk.IsUnsummed(p.SCTP) && d.mayBeUnsummed(p))
+}
+
+// mayBeUnsummed tells whether a packet's sender may have left the CRC32c to an offload.
+func (d *daemon) mayBeUnsummed(p rawsock.Packet) bool {
+	view := d.host.View()
+	return view.Has(p.Src) || view.IsOffloaded(p.Device)
+}

@@ -1,0 +1,119 @@
+package sctp
+
+import (
+	"iter"
+	"net/netip"
+
+	"ngaplb/bpf"
+	"ngaplb/sctp/chunk"
+)
+
+// A path's way says whether the kernel may take and send its packets around the host's stack. No
+// route shows that the host translates a flow's addresses, or that its firewall refuses it. So a
+// path is direct only once its packets have been seen on the wire, and have come through the stack,
+// with the same addresses and ports. Its heartbeats, which go through the stack, keep that proof fresh.
+
+// routeFrom takes a reference, as Wire.Route does.
+func (e *Endpoint) routeFrom(local, peer netip.AddrPort) (Route, bool) {
+	if router, ok := e.wire.(Router); ok {
+		return router.RouteFrom(local, peer)
+	}
+	return e.wire.Route(peer.Addr())
+}
+
+func (e *Endpoint) routeOf(a *bpf.Association, p *bpf.Path) (Route, bool) {
+	return e.routeFrom(netip.AddrPortFrom(p.Local.Addr(), a.LocalPort), netip.AddrPortFrom(p.Peer.Addr(), a.PeerPort))
+}
+
+// wayFor keeps a path's proof through a change of route.
+func wayFor(p *bpf.Path, route Route) bpf.Way {
+	if route.Way == bpf.WayUnproven && p.Way == bpf.WayDirect {
+		return bpf.WayDirect
+	}
+	return route.Way
+}
+
+// pathOf is the index of the path that has just these addresses, or -1.
+func (a *association) pathOf(src, dst netip.Addr) int {
+	i := a.pathTo(src)
+	if i >= 0 && a.Paths[i].Local != bpf.AddressOf(dst) {
+		return -1
+	}
+	return i
+}
+
+// Witness takes note of a packet as it was on the wire, before the host's stack had it.
+func (e *Endpoint) Witness(src, dst netip.Addr, h chunk.Header) {
+	a := e.byTag[h]
+	if a == nil {
+		return
+	}
+	if i := a.pathOf(src, dst); i >= 0 && a.Paths[i].Way == bpf.WayUnproven {
+		a.checks[i].witnessed = true
+	}
+}
+
+// prove is for a packet that has been delivered.
+func (e *Endpoint) prove(a *association, p *packet) {
+	if i := a.pathOf(p.src, p.dst); i >= 0 && a.checks[i].witnessed && a.Paths[i].Way == bpf.WayUnproven {
+		e.edit(a).Paths[i].Way = bpf.WayDirect
+	}
+}
+
+// doubt is for a path whose heartbeats go unanswered, maybe because the firewall has come to refuse it.
+func (e *Endpoint) doubt(a *association, i uint8) {
+	if _, hasWays := e.wire.(Router); hasWays && a.Paths[i].Way == bpf.WayDirect {
+		e.edit(a).Paths[i].Way = bpf.WayUnproven
+	}
+	a.checks[i].witnessed = false
+}
+
+// Recheck has each path's next heartbeat sent however busy it is, after a change to the host's firewall.
+func (e *Endpoint) Recheck() { e.recheckedAt = e.clock() }
+
+// needsProof tells whether a heartbeat is due even on a busy path. Connection tracking sees nothing
+// else of a direct one.
+func (e *Endpoint) needsProof(a *association, i uint8) bool {
+	_, hasWays := e.wire.(Router)
+	check := &a.checks[i]
+	isStale := check.misses > 0 || check.answeredAt <= e.recheckedAt || e.now.Sub(check.answeredAt) > proofLife
+	return hasWays && a.Paths[i].Way == bpf.WayDirect && isStale
+}
+
+// WayOf gives the way of the path that a packet came by, if it is of an association.
+func (e *Endpoint) WayOf(src netip.Addr, h chunk.Header) (way bpf.Way, ok bool) {
+	a := e.byTag[h]
+	if a == nil || a.pathTo(src) < 0 {
+		return 0, false
+	}
+	return a.Paths[a.pathTo(src)].Way, true
+}
+
+// Flow is a path of an association.
+type Flow struct {
+	Local, Peer netip.AddrPort
+	Way         bpf.Way
+	// Answering says that it is in use, and that its latest heartbeat did not go unanswered.
+	Answering bool
+}
+
+// Flow describes a path of an open association.
+func (e *Endpoint) Flow(id ID, path int) Flow {
+	a := e.all[id]
+	p := &a.Paths[path]
+	return Flow{
+		Local: netip.AddrPortFrom(p.Local.Addr(), a.LocalPort), Peer: netip.AddrPortFrom(p.Peer.Addr(), a.PeerPort), Way: p.Way,
+		Answering: a.State >= bpf.StateEstablished && int(a.LivePath) == path && a.checks[path].misses == 0,
+	}
+}
+
+// LiveFlows yields the live path of each established association.
+func (e *Endpoint) LiveFlows() iter.Seq[Flow] {
+	return func(yield func(Flow) bool) {
+		for _, a := range e.all {
+			if a != nil && a.State == bpf.StateEstablished && !yield(e.Flow(a.id, int(a.LivePath))) {
+				return
+			}
+		}
+	}
+}
