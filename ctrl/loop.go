@@ -1,6 +1,7 @@
 package ctrl
 
 import (
+	"encoding/binary"
 	"errors"
 	"slices"
 	"sync"
@@ -188,7 +189,7 @@ func (d *daemon) flush() {
 
 func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 	if header.Reason == bpf.PuntTick {
-		d.relay.SCTP.Kick()
+		d.sendForKernel(packet)
 		return
 	}
 	if share := &d.memory.Control.PuntedBytes[header.Share]; atomic.AddInt32(share, -int32(header.Len)) < -2*maxPacket {
@@ -213,6 +214,15 @@ func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 		d.takeWitness(datagram)
 	default:
 		d.relay.SCTP.Input(datagram.Src, datagram.Dst, datagram.SCTP, header.Offloaded)
+	}
+}
+
+// sendForKernel sends what the kernel cannot: for the association that a record names, or else for any.
+func (d *daemon) sendForKernel(record []byte) {
+	if len(record) == 0 {
+		d.relay.SCTP.Kick()
+	} else {
+		d.relay.SCTP.SendQueued(bpf.AssociationID(binary.NativeEndian.Uint32(record)))
 	}
 }
 

@@ -114,17 +114,22 @@ func (d *daemon) addRefusals(s *api.Status) {
 	if len(refusals) == 0 {
 		return
 	}
-	served := make(map[netip.Addr]netip.Addr)
+	served := make(map[netip.Addr]sctp.Flow)
 	for flow := range d.relay.SCTP.LiveFlows() {
-		served[flow.Peer.Addr()] = flow.Local.Addr()
+		served[flow.Peer.Addr()] = flow
 	}
+	// Once a path is back in XDP, the daemon may send nothing by it for a minute.
+	refusals = slices.DeleteFunc(refusals, func(r refusal.Refusal) bool {
+		flow, isServed := served[r.Peer.Addr()]
+		return r.Errno != 0 && isServed && flow.Way == bpf.WayDirect && d.host.Find(flow.Local, flow.Peer).Source.IsValid()
+	})
 	for i, r := range refusals {
-		local, isServed := served[r.Peer.Addr()]
+		flow, isServed := served[r.Peer.Addr()]
 		if s.Health == api.OK && (isServed || s.GNBs == 0) {
 			s.Health = api.Degraded
 		}
 		if i < maxShown {
-			problem, fix := r.Explain(d.host.View(), d.peerOf(r, local))
+			problem, fix := r.Explain(d.host.View(), d.peerOf(r, flow.Local.Addr()))
 			s.Warnings = append(s.Warnings, api.Warning{Kind: api.WarnHostRefuses, Problem: problem, Fix: fix})
 		}
 	}

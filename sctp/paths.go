@@ -36,6 +36,7 @@ func (e *Endpoint) route(a *association, i int) (Route, bool) {
 	route, ok := e.routeOf(a.Association, p)
 	e.wire.Release(p.Hop)
 	p.Hop, p.Way = route.Hop, wayFor(p, route)
+	a.checks[i].witnessed = false
 	if !ok {
 		route.MTU = minMTUv6
 	}

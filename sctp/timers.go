@@ -18,6 +18,13 @@ func (e *Endpoint) Tick() { e.tick(false) }
 // Kick is Tick for when the kernel has said that it could not send what is due.
 func (e *Endpoint) Kick() { e.tick(true) }
 
+// SendQueued has the next Flush send what the kernel has queued for a path that is not direct.
+func (e *Endpoint) SendQueued(id ID) {
+	if a := e.all[id]; a != nil {
+		e.touch(a)
+	}
+}
+
 func (e *Endpoint) tick(kicked bool) {
 	e.mem.Commit()
 	e.now = e.clock()

@@ -3,6 +3,7 @@
 // Carrying out a plan. Nothing here can fail.
 #pragma once
 
+#include "punt.h"
 #include "sctp.h"
 #include "trace.h"
 #include "ue.h"
@@ -65,8 +66,12 @@ __global int commit_message(struct work *w, struct control *c, struct cpu *cpu, 
 	enqueue(to, cell, plan->cell, plan->ue, plan->stream_key);
 	cell->marks = w->count_when_sent ? mark_uncounted : 0;
 	watch(plan->to);
-	if (may_send_data(to))
+	if (path_of(to, to->live_path)->way != way_direct) {
+		if (to->unsent == plan->cell) // else the daemon knows, or waits for a window
+			ask_to_send(cpu, plan->to);
+	} else if (may_send_data(to)) {
 		mark_due(g, to);
+	}
 
 	__u64 side = opaque(w->side) & 1;
 	if (!w->count_when_sent)

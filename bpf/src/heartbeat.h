@@ -38,9 +38,9 @@ __global int answer_heartbeat(struct xdp_md *ctx, struct work *w, struct control
 	__u32 ifindex = hop ? READ_ONCE(hop->ifindex) : 0;
 	__u64 len = p->sctp_len;
 	__u32 sctp_at = ETH_HLEN + (p->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
-	bool same_device = ifindex == ctx->ingress_ifindex;
-	// Another device might sum an unsummed frame again: see UNSUMMED_CUT.
-	if (!hop || !ifindex || !is_length(len, max_mtu) || p->sctp_at != sctp_at || (p->unsummed && !same_device))
+	// A device without the offload would sum an unsummed frame again: see UNSUMMED_CUT.
+	bool would_spoil = p->unsummed && !find_interface(c, ifindex).offloaded;
+	if (!hop || !ifindex || would_spoil || !is_length(len, max_mtu) || p->sctp_at != sctp_at)
 		return punt_packet(ctx, w, c, cpu, punt_control_chunk);
 
 	put_macs(w->out, hop);
@@ -49,7 +49,7 @@ __global int answer_heartbeat(struct xdp_md *ctx, struct work *w, struct control
 	put32(w->in + 4, a->peer_tag);
 	put16(w->in + SCTP_HEADER, CHUNK_HEARTBEAT_ACK << 8);
 	*(__u32 *)(w->in + 8) = crc32c(w->in, len, size_large_cell);
-	bool turn_back = same_device && can_turn_back(&p->from);
+	bool turn_back = ifindex == ctx->ingress_ifindex && can_turn_back(&p->from);
 	if (!turn_back)
 		*(struct heartbeat_order *)w->out = (struct heartbeat_order){c->secret, path->hop, bpf_htons(ETH_P_ORDER)};
 	if (bpf_xdp_store_bytes(ctx, sctp_at, w->in, len) || bpf_xdp_store_bytes(ctx, 0, w->out, sctp_at))

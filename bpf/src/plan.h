@@ -136,7 +136,7 @@ static __always_inline enum punt plan_copy(struct work *w, struct control *c, st
 		return punt_not_established;
 	struct path *path = path_of(to, to->live_path);
 	struct hop *hop = hop_of(path);
-	if (!hop || !READ_ONCE(hop->ifindex))
+	if (path->way == way_direct && (!hop || !READ_ONCE(hop->ifindex)))
 		return punt_no_next_hop;
 	__u32 most = w->message.pdu.len + SPLICE_GROWTH;
 	if (most > max_mtu || ip_header_len(path) + SCTP_HEADER + chunk_size(most) > path->mtu)

@@ -87,6 +87,17 @@ static __always_inline void wake_daemon(struct cpu *cpu)
 		cpu->counters.punts[punt_tick]++;
 }
 
+// Has the daemon send what is queued for an association. Without room in the ring, its tick does.
+static __always_inline void ask_to_send(struct cpu *cpu, association_id id)
+{
+	struct {
+		struct punt_header header;
+		association_id id;
+	} record = {{.len = sizeof(id), .reason = punt_tick}, id};
+	if (!bpf_ringbuf_output(&punts, &record, sizeof(record), 0))
+		cpu->counters.punts[punt_tick]++;
+}
+
 static __always_inline bool is_service(struct packet *p, enum side side, __u16 port)
 {
 	struct service key = {.local = p->dst, .port = port, .side = side};

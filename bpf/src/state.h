@@ -524,7 +524,7 @@ enum __small punt {
 	punt_no_next_hop,
 	punt_ip_fragment,
 	punt_icmp,
-	punt_tick, // no packet: the kernel could not send what is due, and wakes the daemon
+	punt_tick, // the kernel cannot send what is due; in place of a packet, an association_id or nothing
 	punt_count,
 };
 
