@@ -114,7 +114,12 @@ func TestHostThatTranslatesAnAMFsAddress(t *testing.T) {
 			b.talkThroughStack(toFirstAMF, "NAT")
 			b.ctl("amf resume amf1")
 			b.ctl("amf drain amf0")
+			rules := b.run(b.balancer, "nft --handle list ruleset")
 			b.talkInXDP(40)
+			b.ctl("reload")
+			if b.run(b.balancer, "nft --handle list ruleset") != rules {
+				t.Error("the guard is written again and again")
+			}
 			if strings.Contains(b.daemon.Log(), "association lost") {
 				t.Error("a back association was lost")
 			}

@@ -3,31 +3,20 @@ package netfilter
 import (
 	"crypto/rand"
 	"crypto/sha256"
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"reflect"
 	"strings"
 
 	"github.com/google/nftables"
-	"github.com/google/nftables/userdata"
-	"github.com/mdlayher/netlink"
-	"golang.org/x/sys/unix"
 )
 
-const (
-	tablePrefix = "ngaplb_"
-	liveInfix   = "_live_"
-	tableOwned  = 2 // NFT_TABLE_F_OWNER
-	// batchBuffer holds the largest batch, and its acknowledgements.
-	batchBuffer = 8 << 20
-)
+const tablePrefix, liveInfix = "ngaplb_", "_live_"
 
 // Guard is two tables with the same rules. One outlives the process. The other is owned by the
 // process, so that `nft flush ruleset` spares it.
 type Guard struct {
-	conn          *nftables.Conn
+	conn          conn
 	lasting, live *nftables.Table
 	services      Services
 	rules         int // in a table's guard chain; zero before they are written
@@ -48,50 +37,22 @@ func explain(err error) error {
 
 // OpenGuard makes the guard of a state directory. It changes no rule before Set.
 func OpenGuard(stateDir string) (*Guard, error) {
-	g := &Guard{lasting: lastingTable(stateDir)}
-	// A predecessor's may not have gone yet.
-	g.live = &nftables.Table{Family: g.lasting.Family, Name: g.lasting.Name + liveInfix + strings.ToLower(rand.Text()[:4])}
-	conn, err := nftables.New(nftables.AsLasting(), nftables.WithSockOptions(growBuffers, g.makeLiveTable))
+	c, err := dial()
 	if err != nil {
 		return nil, explain(err)
 	}
-	g.conn = conn
+	g := &Guard{conn: c, lasting: lastingTable(stateDir)}
+	// A predecessor's may not have gone yet.
+	g.live = &nftables.Table{Family: g.lasting.Family, Name: g.lasting.Name + liveInfix + strings.ToLower(rand.Text()[:4])}
+	if err := c.addOwnedTable(g.live); err != nil {
+		c.close()
+		return nil, explain(err)
+	}
 	return g, nil
 }
 
-func growBuffers(socket *netlink.Conn) error {
-	return errors.Join(socket.SetReadBuffer(batchBuffer), socket.SetWriteBuffer(batchBuffer))
-}
-
-// makeLiveTable writes its own request, since the nftables package sets no flags on a table.
-func (g *Guard) makeLiveTable(socket *netlink.Conn) error {
-	attributes, err := netlink.MarshalAttributes([]netlink.Attribute{
-		{Type: unix.NFTA_TABLE_NAME, Data: []byte(g.live.Name + "\x00")},
-		{Type: unix.NFTA_TABLE_FLAGS, Data: binary.BigEndian.AppendUint32(nil, tableOwned)},
-	})
-	if err != nil {
-		return err
-	}
-	bracket := func(kind netlink.HeaderType) netlink.Message {
-		return netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request}, Data: []byte{0, 0, 0, unix.NFNL_SUBSYS_NFTABLES}}
-	}
-	create := netlink.Message{
-		Header: netlink.Header{Type: messageType(unix.NFT_MSG_NEWTABLE), Flags: netlink.Request | netlink.Create | netlink.Acknowledge},
-		Data:   append([]byte{byte(g.live.Family), 0, 0, 0}, attributes...),
-	}
-	if _, err := socket.SendMessages([]netlink.Message{bracket(unix.NFNL_MSG_BATCH_BEGIN), create, bracket(unix.NFNL_MSG_BATCH_END)}); err != nil {
-		return err
-	}
-	_, err = socket.Receive()
-	return err
-}
-
-func messageType(kind netlink.HeaderType) netlink.HeaderType {
-	return unix.NFNL_SUBSYS_NFTABLES<<8 | kind
-}
-
 // Close lets the owned table go.
-func (g *Guard) Close() { _ = g.conn.CloseLasting() }
+func (g *Guard) Close() { g.conn.close() }
 
 // Set brings the rules in line with the services, and puts back what was flushed.
 func (g *Guard) Set(s Services) error {
@@ -114,10 +75,7 @@ func (g *Guard) Set(s Services) error {
 	return nil
 }
 
-func (g *Guard) isIntact() bool {
-	rules, err := g.conn.GetRules(g.lasting, guardChain(g.lasting))
-	return err == nil && len(rules) == g.rules
-}
+func (g *Guard) isIntact() bool { return len(g.conn.comments(guardChain(g.lasting))) == g.rules }
 
 func (g *Guard) write(s Services) error {
 	var rules []*nftables.Rule
@@ -148,13 +106,8 @@ func (g *Guard) checkRivals(s Services) error {
 		if !isLive || strings.HasPrefix(table.Name, g.lasting.Name) {
 			continue
 		}
-		rules, _ := g.conn.GetRules(table, guardChain(table)) // it may have ended
-		for _, rule := range rules {
-			comment, _ := userdata.GetString(rule.UserData, userdata.TypeComment)
-			if theirs, ok := parseClaim(comment); ok {
-				err = errors.Join(err, checkClaim(s, theirs))
-			}
-			if err != nil {
+		for _, comment := range g.conn.comments(guardChain(table)) {
+			if err := checkClaim(s, parseClaim(comment)); err != nil {
 				return err
 			}
 		}
@@ -177,14 +130,15 @@ func checkClaim(s Services, theirs claim) error {
 
 // RemoveGuard deletes the table that a state directory's daemons have left.
 func RemoveGuard(stateDir string) error {
-	conn, err := nftables.New()
+	c, err := dial()
 	if err != nil {
-		return err
+		return nil // the kernel has no netfilter
 	}
+	defer c.close()
 	table := lastingTable(stateDir)
-	if _, err := conn.ListTableOfFamily(table.Name, table.Family); err != nil {
-		return nil // there is none, or no nftables at all
+	if _, err := c.ListTableOfFamily(table.Name, table.Family); err != nil {
+		return nil // there is none
 	}
-	conn.DelTable(table)
-	return conn.Flush()
+	c.DelTable(table)
+	return c.Flush()
 }

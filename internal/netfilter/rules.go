@@ -60,7 +60,8 @@ func guardRules(chain *nftables.Chain, s Services) (rules []*nftables.Rule) {
 		rules = append(rules, guardRule(chain, c, loadPort(0)))
 		if s.Translated && c.peerPort != 0 {
 			// An answer gets the port that was dialled back only after this hook. On a host without
-			// NAT this rule would turn connection tracking on.
+			// NAT this rule would turn connection tracking on. The nftables package gives the direction
+			// too many octets, which the kernel logs and takes.
 			rules = append(rules, guardRule(chain, c, &expr.Ct{Register: register, Key: expr.CtKeyPROTODST}))
 		}
 	}

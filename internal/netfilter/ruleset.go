@@ -1,15 +1,12 @@
 package netfilter
 
 import (
-	"encoding/binary"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
 
 	"github.com/google/nftables"
-	"github.com/mdlayher/netlink"
-	"golang.org/x/sys/unix"
 )
 
 // Hook is where a chain filters.
@@ -36,34 +33,38 @@ type Ruleset struct {
 	filters [hooks][]*nftables.Chain
 }
 
-// ReadRuleset asks the kernel. One without nftables has no such rules.
+// ReadRuleset asks the kernel once. One without nftables has no such rules.
 func ReadRuleset() Ruleset {
+	c, err := dial()
+	if err != nil {
+		return Ruleset{}
+	}
+	defer c.close()
+	return c.ruleset()
+}
+
+func (c conn) ruleset() Ruleset {
 	legacy := legacyTables()
 	r := Ruleset{Translates: slices.Contains(legacy, "nat"), Marks: slices.Contains(legacy, "mangle")}
-	conn, err := nftables.New(nftables.AsLasting())
-	if err != nil {
-		return r
-	}
-	defer func() { _ = conn.CloseLasting() }()
-	chains, _ := conn.ListChains()
+	chains, _ := c.ListChains()
 	for _, chain := range chains {
 		if chain.Hooknum != nil && isIP(chain.Table.Family) && !strings.HasPrefix(chain.Table.Name, tablePrefix) {
-			r.add(conn, chain)
+			r.add(chain, len(c.comments(chain)) > 0)
 		}
 	}
 	return r
 }
 
-func (r *Ruleset) add(conn *nftables.Conn, chain *nftables.Chain) {
+func (r *Ruleset) add(chain *nftables.Chain, hasRules bool) {
 	hook, filters := map[nftables.ChainHook]Hook{*nftables.ChainHookInput: Input, *nftables.ChainHookOutput: Output}[*chain.Hooknum]
 	switch {
 	case chain.Type == nftables.ChainTypeNAT:
 		r.Translates = true
 	case chain.Type == nftables.ChainTypeRoute:
-		r.Marks = r.Marks || hasRules(conn, chain)
+		r.Marks = r.Marks || hasRules
 	case filters && isClosed(chain):
 		r.filters[hook] = slices.Insert(r.filters[hook], 0, chain)
-	case filters && hasRules(conn, chain):
+	case filters && hasRules:
 		r.filters[hook] = append(r.filters[hook], chain)
 	}
 }
@@ -74,11 +75,6 @@ func isIP(family nftables.TableFamily) bool {
 
 func isClosed(chain *nftables.Chain) bool {
 	return chain.Policy != nil && *chain.Policy == nftables.ChainPolicyDrop
-}
-
-func hasRules(conn *nftables.Conn, chain *nftables.Chain) bool {
-	rules, err := conn.GetRules(chain.Table, chain)
-	return err != nil || len(rules) > 0 // the package fails on expressions that it does not know
 }
 
 // legacyTables names those of iptables-legacy, whose rules cannot be read from here.
@@ -128,49 +124,4 @@ func (r Ruleset) Command(o Opening) string {
 
 func isOfIptables(chain *nftables.Chain) bool {
 	return chain.Table.Family != nftables.TableFamilyINet && (chain.Name == "INPUT" || chain.Name == "OUTPUT")
-}
-
-// Watch notices changes by asking. To subscribe would have the kernel report each rule of a large ruleset.
-type Watch struct {
-	socket *netlink.Conn
-	last   Edition
-}
-
-// Edition tells one state of the rules from another.
-type Edition struct {
-	generation uint32
-	legacy     string
-}
-
-// OpenWatch begins to watch.
-func OpenWatch() (*Watch, error) {
-	socket, err := netlink.Dial(unix.NETLINK_NETFILTER, nil)
-	if err != nil {
-		return nil, explain(err)
-	}
-	return &Watch{socket: socket}, nil
-}
-
-// Close ends it.
-func (w *Watch) Close() { _ = w.socket.Close() }
-
-// Read asks for the rules as they are now.
-func (w *Watch) Read() Ruleset {
-	w.last = w.read()
-	r := ReadRuleset()
-	r.Edition = w.last
-	return r
-}
-
-// Changed tells whether the rules have changed since they were read.
-func (w *Watch) Changed() bool { return w.read() != w.last }
-
-func (w *Watch) read() Edition {
-	s := Edition{legacy: strings.Join(legacyTables(), " ")}
-	get := netlink.Message{Header: netlink.Header{Type: messageType(unix.NFT_MSG_GETGEN), Flags: netlink.Request}, Data: make([]byte, 4)}
-	const generationAt = 8 // after the nfgenmsg and the first attribute's header
-	if answers, err := w.socket.Execute(get); err == nil && len(answers) > 0 && len(answers[0].Data) >= generationAt+4 {
-		s.generation = binary.BigEndian.Uint32(answers[0].Data[generationAt:])
-	}
-	return s
 }

@@ -40,14 +40,13 @@ func (c claim) String() string {
 	return fmt.Sprintf(claimFormat, c.local, c.first, c.last, c.peerPort)
 }
 
-func parseClaim(comment string) (c claim, ok bool) {
+// parseClaim gives one that overlaps nothing if the comment is none.
+func parseClaim(comment string) (c claim) {
 	var local string
-	if _, err := fmt.Sscanf(comment, claimFormat, &local, &c.first, &c.last, &c.peerPort); err != nil {
-		return c, false
+	if _, err := fmt.Sscanf(comment, claimFormat, &local, &c.first, &c.last, &c.peerPort); err == nil {
+		c.local, _ = netip.ParseAddr(local)
 	}
-	addr, err := netip.ParseAddr(local)
-	c.local = addr
-	return c, err == nil
+	return c
 }
 
 func (c claim) overlaps(other claim) bool {
