@@ -472,7 +472,8 @@ type Shortcuts struct {
 	PoliciesKnown   uint64
 	StackOpen       bool
 	InboundPolicies bool
-	Spare           [22]uint8
+	Firewall        bool
+	Spare           [21]uint8
 	Trial           Trial
 	Redirects       [64][64]Redirect
 }

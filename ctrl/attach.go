@@ -22,7 +22,8 @@ type devices struct {
 	arrivals   map[int]struct{}
 	newArrival bool
 	redirects  *redirect.Judge
-	lookAt     bpf.Instant
+	lookedAt   bpf.Instant
+	troubles   uint64 // as counted at lookedAt
 }
 
 type attachment struct {
@@ -39,8 +40,8 @@ type obstacle struct {
 const (
 	// attachSpacing is between tries on a device. A try that fails is itself a change to the host.
 	attachSpacing = 5 * time.Second
-	// deviceSpacing is between looks at what no event tells of.
-	deviceSpacing = 250 * time.Millisecond
+	// These are between looks at what no event tells of: while the kernel sends all that it queues, and else.
+	calmSpacing, troubledSpacing = 2 * time.Second, 100 * time.Millisecond
 )
 
 var errTooManyDevices = fmt.Errorf("is beyond the %d devices that XDP can serve", bpf.MaxInterfaces)
@@ -204,11 +205,16 @@ func (s *devices) askDrivers() {
 
 // checkDevices runs at every tick.
 func (d *daemon) checkDevices(now bpf.Instant) {
-	d.redirects.Review(d.memory.Associations, d.relay.SCTP.Stats().Retransmissions, now)
-	if now < d.lookAt {
+	retransmissions := d.relay.SCTP.Stats().Retransmissions
+	d.redirects.Review(d.memory.Associations, retransmissions, now)
+	spacing, troubles := calmSpacing, retransmissions+d.memory.TakenOver
+	if troubles != d.troubles {
+		spacing = troubledSpacing
+	}
+	if now.Sub(d.lookedAt) < spacing {
 		return
 	}
-	d.lookAt = now.Add(deviceSpacing)
+	d.lookedAt, d.troubles = now, troubles
 	d.askDrivers()
 	isDue := func(o obstacle) bool { return now >= o.retryAt }
 	if slices.ContainsFunc(slices.Collect(maps.Keys(d.attached)), d.datapath.IsBehindTCX) || slices.ContainsFunc(slices.Collect(maps.Values(d.unattached)), isDue) {

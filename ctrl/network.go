@@ -48,7 +48,7 @@ func (d *daemon) adoptNetwork() {
 		}
 	}
 	d.dropAt = host.Now().Add(flapTime) // if the address moved while no daemon ran
-	d.firewallSeen = d.host.View().Ruleset.Edition
+	d.followFirewall()
 }
 
 func (d *daemon) chooseSources() {
@@ -62,11 +62,15 @@ func (d *daemon) hostChanged() {
 	} else {
 		delete(d.warnings, "attach")
 	}
-	if edition := d.host.View().Ruleset.Edition; edition != d.firewallSeen {
-		d.firewallSeen = edition
-		d.relay.SCTP.Recheck()
-	}
+	d.followFirewall()
 	d.setReaders(d.readers)
+}
+
+func (d *daemon) followFirewall() {
+	if rules := d.host.View().Ruleset; rules.Edition != d.firewallSeen {
+		d.firewallSeen = rules.Edition
+		d.relay.SCTP.SetFirewall(rules.Exists)
+	}
 }
 
 // claimServices tells XDP and the guard which packets are ngaplb's.

@@ -121,8 +121,8 @@ type Endpoint struct {
 	timers  timerHeap
 	touched []*association
 	probes  map[chunk.Header]probe
-	// recheckedAt is when the host's firewall may last have changed.
-	recheckedAt bpf.Instant
+	// firewallSince is when the host's firewall last changed, or zero while it has none.
+	firewallSince bpf.Instant
 
 	mac              hash.Hash
 	inits, responses limiter

@@ -11,7 +11,7 @@ import (
 // A path's way says whether the kernel may take and send its packets around the host's stack. No
 // route shows that the host translates a flow's addresses, or that its firewall refuses it. So a
 // path is direct only once its packets have been seen on the wire, and have come through the stack,
-// with the same addresses and ports. Its heartbeats, which go through the stack, keep that proof fresh.
+// with the same addresses and ports. On a host with a firewall its heartbeats keep that proof fresh.
 
 // routeFrom takes a reference, as Wire.Route does.
 func (e *Endpoint) routeFrom(local, peer netip.AddrPort) (Route, bool) {
@@ -62,22 +62,27 @@ func (e *Endpoint) prove(a *association, p *packet) {
 
 // doubt is for a path whose heartbeats go unanswered, maybe because the firewall has come to refuse it.
 func (e *Endpoint) doubt(a *association, i uint8) {
-	if _, hasWays := e.wire.(Router); hasWays && a.Paths[i].Way == bpf.WayDirect {
+	if e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect {
 		e.edit(a).Paths[i].Way = bpf.WayUnproven
 	}
 	a.checks[i].witnessed = false
 }
 
-// Recheck has each path's next heartbeat sent however busy it is, after a change to the host's firewall.
-func (e *Endpoint) Recheck() { e.recheckedAt = e.clock() }
+// SetFirewall is for each change to the host's firewall. If there is one, each path's next heartbeat
+// is sent however busy the path is.
+func (e *Endpoint) SetFirewall(exists bool) {
+	e.firewallSince = 0
+	if exists {
+		e.firewallSince = e.clock()
+	}
+}
 
-// needsProof tells whether a heartbeat is due even on a busy path. Connection tracking sees nothing
-// else of a direct one.
+// needsProof tells whether a heartbeat is due even on a busy path. The firewall sees nothing else
+// of a direct one.
 func (e *Endpoint) needsProof(a *association, i uint8) bool {
-	_, hasWays := e.wire.(Router)
 	check := &a.checks[i]
-	isStale := check.misses > 0 || check.answeredAt <= e.recheckedAt || e.now.Sub(check.answeredAt) > proofLife
-	return hasWays && a.Paths[i].Way == bpf.WayDirect && isStale
+	isStale := check.misses > 0 || check.answeredAt <= e.firewallSince || e.now.Sub(check.answeredAt) > proofLife
+	return e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect && isStale
 }
 
 // WayOf gives the way of the path that a packet came by, if it is of an association.

@@ -95,6 +95,11 @@ func TestAPathIsProvedAgainAfterADetour(t *testing.T) {
 
 func TestABusyPathKeepsConnectionTrackingAlive(t *testing.T) {
 	s, server := screenedPair(t, false)
+	s.busy(server, 200*time.Second, nil)
+	if s.heartbeatAcks > 0 {
+		t.Fatalf("%d heartbeats without a firewall", s.heartbeatAcks)
+	}
+	s.SetFirewall(true)
 	for range 5 {
 		before := s.heartbeatAcks
 		s.busy(server, 200*time.Second, nil)
@@ -107,7 +112,7 @@ func TestABusyPathKeepsConnectionTrackingAlive(t *testing.T) {
 func TestABusyPathThatTheFirewallComesToRefuseLeavesTheKernel(t *testing.T) {
 	s, server := screenedPair(t, false)
 	s.refuses = true
-	s.Recheck()
+	s.SetFirewall(true)
 	s.busy(server, 50*time.Second, func() bool { return s.way() != bpf.WayDirect })
 	s.expect(bpf.WayUnproven)
 	s.busy(server, time.Second, nil)

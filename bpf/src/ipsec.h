@@ -42,8 +42,10 @@ static __always_inline bool policies_are_known(struct xdp_md *ctx, struct work *
 	if (unlikely(!w->net))
 		w->net = find_net(ctx, w);
 	// A policy that is added or replaced becomes the newest, and one that is deleted changes a count.
-	__u64 newest = read_kernel(w->net + kernel_offsets.newest_policy_in_net);
-	__u64 counts = read_kernel(w->net + kernel_offsets.policy_counts_in_net);
+	__u64 list = w->net + kernel_offsets.newest_policy_in_net;
+	__u64 newest = read_kernel(list);
+	bool has_none = newest == list;
+	__u64 counts = has_none ? 0 : read_kernel(w->net + kernel_offsets.policy_counts_in_net);
 	__u64 digest = newest + counts * 0x9e3779b97f4a7c15;
 	if (unlikely(digest != READ_ONCE(s->policies_seen)))
 		s->policies_seen = digest;

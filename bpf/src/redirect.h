@@ -13,12 +13,25 @@ static __always_inline bool claim_trial(struct trial *t)
 	       __sync_val_compare_and_swap(&t->state, trial_state_none, trial_state_claimed) == trial_state_none;
 }
 
-// Tells whether XDP may send all that an association has due by a device. If that is a trial, it
-// has begun.
-__global bool may_redirect(struct work *w, struct control *c, association_id id, __u32 ifindex)
+// Tells whether a trial has begun, with all that an association has due.
+__global bool begin_trial(struct trial *t, association_id id, __u8 from, __u8 to)
 {
-	if (!w || !c)
+	struct association *a = lookup(associations, id);
+	if (!t || !a || !may_send_data(a) || !claim_trial(t))
 		return false;
+	t->association = id;
+	t->local_tag = a->local_tag;
+	t->last_tsn = a->next_tsn - 1;
+	t->retransmissions = a->retransmissions;
+	t->from = from;
+	t->to = to;
+	__sync_lock_test_and_set(&t->state, trial_state_running);
+	return true;
+}
+
+// Tells whether XDP may send all that an association has due by a device.
+static __always_inline bool may_redirect(struct work *w, struct control *c, association_id id, __u32 ifindex)
+{
 	struct interface *from = &w->packet.from;
 	if (!ifindex || !from->ifindex || from->tagged || w->packet.unsummed)
 		return false;
@@ -29,19 +42,5 @@ __global bool may_redirect(struct work *w, struct control *c, association_id id,
 	if (!to.native || !s)
 		return false;
 	enum redirect known = s->redirects[opaque(from->slot) & (max_interfaces - 1)][opaque(to.slot) & (max_interfaces - 1)];
-	if (likely(known != redirect_untried))
-		return known == redirect_works;
-
-	struct association *a = lookup(associations, id);
-	struct trial *t = &s->trial;
-	if (!a || !may_send_data(a) || !claim_trial(t))
-		return false;
-	t->association = id;
-	t->local_tag = a->local_tag;
-	t->last_tsn = a->next_tsn - 1;
-	t->retransmissions = a->retransmissions;
-	t->from = from->slot;
-	t->to = to.slot;
-	__sync_lock_test_and_set(&t->state, trial_state_running);
-	return true;
+	return likely(known == redirect_works) || (known == redirect_untried && begin_trial(&s->trial, id, from->slot, to.slot));
 }

@@ -432,7 +432,8 @@ struct shortcuts {
 	__u64 policies_known;
 	bool stack_open; // the host's SCTP is kept off ngaplb's packets, and daemons read them after the stack
 	bool inbound_policies;
-	__u8 spare[22];
+	bool firewall; // the host has netfilter rules of its own
+	__u8 spare[21];
 	struct trial trial;
 	enum redirect redirects[max_interfaces][max_interfaces]; // from, to
 };

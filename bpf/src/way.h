@@ -27,10 +27,10 @@ static __always_inline bool is_for_stack(struct work *w, struct shortcuts *s, st
 #define VERDICT_NONE -1
 
 // Gives the verdict on a packet of an association, or none if XDP may take the packet.
-__global int leave_to_stack(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, struct association *a)
+static __always_inline int leave_to_stack(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, struct association *a)
 {
 	struct shortcuts *s = lookup(shortcuts, 0);
-	if (!w || !a || !s)
+	if (!s)
 		return XDP_PASS;
 	w->count_when_sent = s->stack_open;
 	if (!s->stack_open)
@@ -43,7 +43,7 @@ __global int leave_to_stack(struct xdp_md *ctx, struct work *w, struct control *
 	if (path->way == way_unproven || a->state < state_established)
 		return witness(ctx, w, c, cpu, punt_not_established);
 	// These keep connection tracking alive, and show that the firewall still lets the path through.
-	if (w->in[SCTP_HEADER] == CHUNK_HEARTBEAT_ACK)
+	if (s->firewall && w->in[SCTP_HEADER] == CHUNK_HEARTBEAT_ACK)
 		return witness(ctx, w, c, cpu, punt_control_chunk);
 	return !known || is_for_stack(w, s, path) ? XDP_PASS : VERDICT_NONE;
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ngaplb/internal/hostnet"
+	"ngaplb/internal/netfilter"
 	"ngaplb/internal/xfrm"
 )
 
@@ -42,12 +43,7 @@ type subscription struct {
 // subscribe starts a stream, and then reads the state that it continues from.
 func (h *Host) subscribe() (*subscription, error) {
 	s := &subscription{events: make(chan event, 256)}
-	err := s.add(classifyRouting, unix.NETLINK_ROUTE, unix.RTNLGRP_NEIGH, unix.RTNLGRP_LINK, unix.RTNLGRP_TC, unix.RTNLGRP_NEXTHOP,
-		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE)
-	if err == nil {
-		err = s.add(h.classifyPolicy, unix.NETLINK_XFRM, xfrm.Groups...)
-	}
-	if err != nil && !xfrm.IsAbsent(err) {
+	if err := h.openStreams(s); err != nil {
 		s.close()
 		return nil, fmt.Errorf("following the host's network: %w", err)
 	}
@@ -56,6 +52,30 @@ func (h *Host) subscribe() (*subscription, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+func (h *Host) openStreams(s *subscription) error {
+	routes, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_NEIGH, unix.RTNLGRP_LINK, unix.RTNLGRP_TC, unix.RTNLGRP_NEXTHOP,
+		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE)
+	if err != nil {
+		return err
+	}
+	s.add(routes, classifyRouting)
+
+	firewall, err := netfilter.Subscribe()
+	if err != nil {
+		return err
+	}
+	s.add(firewall, func(syscall.NetlinkMessage) event { return event{parts: ruleset} })
+
+	ipsec, err := nl.Subscribe(unix.NETLINK_XFRM, xfrm.Groups...)
+	if xfrm.IsAbsent(err) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	s.add(ipsec, h.classifyPolicy)
+	return nil
 }
 
 func classifyRouting(m syscall.NetlinkMessage) event {
@@ -73,11 +93,7 @@ func (h *Host) classifyPolicy(m syscall.NetlinkMessage) event {
 	return event{parts: policies}
 }
 
-func (s *subscription) add(classify func(syscall.NetlinkMessage) event, protocol int, groups ...uint) error {
-	socket, err := nl.Subscribe(protocol, groups...)
-	if err != nil {
-		return err
-	}
+func (s *subscription) add(socket *nl.NetlinkSocket, classify func(syscall.NetlinkMessage) event) {
 	s.sockets = append(s.sockets, socket)
 	s.reading.Go(func() {
 		for {
@@ -91,7 +107,6 @@ func (s *subscription) add(classify func(syscall.NetlinkMessage) event, protocol
 			}
 		}
 	})
-	return nil
 }
 
 func (s *subscription) close() {
@@ -183,8 +198,8 @@ func (h *Host) learnFrom(m syscall.NetlinkMessage) {
 const (
 	// settling is how long a burst of changes is left to finish.
 	settling = 5 * time.Millisecond
-	// rulesetSpacing is how often the firewall is looked at.
-	rulesetSpacing = 250 * time.Millisecond
+	// rulesetSpacing is how often the firewall is looked at, since iptables-legacy announces nothing.
+	rulesetSpacing = 5 * time.Second
 )
 
 // backlog is the changes that have yet to be read.

@@ -36,6 +36,7 @@ func (h *Host) CheckPolicies() {
 func (h *Host) Reroute(everyPath func()) {
 	digest := h.policies.read.Load()
 	h.policies.shared.InboundPolicies = h.View().Policies.Asks(xfrm.In)
+	h.policies.shared.Firewall = h.View().Ruleset.Exists
 	everyPath()
 	atomic.StoreUint64(&h.policies.shared.PoliciesKnown, digest)
 }

@@ -23,6 +23,8 @@ func (h Hook) String() string { return [hooks]string{"input", "output"}[h] }
 
 // Ruleset is what the host's own rules mean for ngaplb.
 type Ruleset struct {
+	// Exists says that the host has any chain that IP packets pass.
+	Exists bool
 	// Translates says that the host has NAT.
 	Translates bool
 	// Marks says that a rule may change a packet's mark in time for routing.
@@ -45,7 +47,7 @@ func ReadRuleset() Ruleset {
 
 func (c conn) ruleset() Ruleset {
 	legacy := legacyTables()
-	r := Ruleset{Translates: slices.Contains(legacy, "nat"), Marks: slices.Contains(legacy, "mangle")}
+	r := Ruleset{Exists: len(legacy) > 0, Translates: slices.Contains(legacy, "nat"), Marks: slices.Contains(legacy, "mangle")}
 	chains, _ := c.ListChains()
 	for _, chain := range chains {
 		if chain.Hooknum != nil && isIP(chain.Table.Family) && !strings.HasPrefix(chain.Table.Name, tablePrefix) {
@@ -56,6 +58,7 @@ func (c conn) ruleset() Ruleset {
 }
 
 func (r *Ruleset) add(chain *nftables.Chain, hasRules bool) {
+	r.Exists = true
 	hook, filters := map[nftables.ChainHook]Hook{*nftables.ChainHookInput: Input, *nftables.ChainHookOutput: Output}[*chain.Hooknum]
 	switch {
 	case chain.Type == nftables.ChainTypeNAT:

@@ -1,11 +1,40 @@
 package netfilter
 
-import "strings"
+import (
+	"math"
+	"strings"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/rawsock"
+)
+
+// Subscribe gives a socket with one message for each change to nftables, however many rules it has.
+func Subscribe() (*nl.NetlinkSocket, error) {
+	socket, err := nl.Subscribe(unix.NETLINK_NETFILTER, unix.NFNLGRP_NFTABLES)
+	if err != nil {
+		return nil, err
+	}
+	const typeAt = 4 // in a netlink header; the filter reads it in network order
+	err = rawsock.Filter(socket.GetFd(),
+		bpf.LoadAbsolute{Off: typeAt, Size: 2},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(nl.Swap16(unix.NFNL_SUBSYS_NFTABLES<<8 | unix.NFT_MSG_NEWGEN)), SkipFalse: 1},
+		bpf.RetConstant{Val: math.MaxInt32},
+		bpf.RetConstant{},
+	)
+	if err != nil {
+		socket.Close()
+		return nil, err
+	}
+	return socket, nil
+}
 
 // Edition tells one state of the rules from another.
 type Edition struct{ generation, legacy string }
 
-// Watch notices changes by asking. To subscribe would have the kernel report each rule of a large ruleset.
+// Watch reads the rules, and can tell later whether they have changed.
 type Watch struct {
 	conn conn
 	read Edition

@@ -73,7 +73,7 @@ func (s *SCTP) filter(fd int, ports Ports, tag bpf.JumpTest) error {
 	if s.ipv6 { // its raw sockets get no IP header
 		findSCTP = bpf.LoadConstant{Dst: bpf.RegX}
 	}
-	program, err := bpf.Assemble([]bpf.Instruction{
+	return Filter(fd,
 		findSCTP,
 		bpf.LoadIndirect{Off: 4, Size: 4},
 		bpf.JumpIf{Cond: tag, SkipFalse: 5},
@@ -83,7 +83,12 @@ func (s *SCTP) filter(fd int, ports Ports, tag bpf.JumpTest) error {
 		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(ports.LastBack), SkipTrue: 1},
 		bpf.RetConstant{Val: math.MaxInt32},
 		bpf.RetConstant{},
-	})
+	)
+}
+
+// Filter gives a socket a classic filter.
+func Filter(fd int, instructions ...bpf.Instruction) error {
+	program, err := bpf.Assemble(instructions)
 	if err != nil {
 		return err
 	}
