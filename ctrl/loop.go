@@ -171,7 +171,11 @@ func (d *daemon) poll() {
 		_, _ = unix.Read(d.wakeFD, count[:])
 	}
 	for i := range d.inboxes {
-		if in := &d.inboxes[i]; d.polled[2+i].Revents == 0 {
+		in, events := &d.inboxes[i], d.polled[2+i].Revents
+		if events&unix.POLLERR != 0 {
+			in.ReadErrors(d.relay.SCTP.PacketTooBig)
+		}
+		if events == 0 {
 			in.backlogSince = 0
 		} else if d.readInbox(in) {
 			d.pollAt = 0

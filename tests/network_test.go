@@ -53,8 +53,10 @@ func TestOneInterface(t *testing.T) {
 // The router's way on is narrow, so ngaplb must learn the path's MTU.
 func TestPeersBehindARouterWithANarrowLink(t *testing.T) {
 	for name, c := range map[string]struct{ listen, near, far, ran, bits string }{
-		"IPv4": {"10.0.1.1", "10.0.1.254", "10.0.9.254", "10.0.9.2", "/24"},
-		"IPv6": {"fd00:1::1", "fd00:1::fe", "fd00:9::fe", "fd00:9::2", "/64"},
+		"IPv4":              {"10.0.1.1", "10.0.1.254", "10.0.9.254", "10.0.9.2", "/24"},
+		"IPv6":              {"fd00:1::1", "fd00:1::fe", "fd00:9::fe", "fd00:9::2", "/64"},
+		"IPv4 by the stack": {"10.0.1.1", "10.0.1.254", "10.0.9.254", "10.0.9.2", "/24"},
+		"IPv6 by the stack": {"fd00:1::1", "fd00:1::fe", "fd00:9::fe", "fd00:9::2", "/64"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := newBed(t, 1)
@@ -70,6 +72,10 @@ func TestPeersBehindARouterWithANarrowLink(t *testing.T) {
 			b.balancer.Gateway(netip.MustParseAddr(c.near))
 			b.run(router, "ip route add "+c.ran+" dev far mtu lock 1300")
 			b.useAddresses(c.listen, c.ran, "10.0.2.11")
+			byStack := strings.HasSuffix(name, "stack")
+			if byStack {
+				b.occupy("front")
+			}
 			b.start("", 1)
 
 			ues := b.attach(b.gnbs[0], 2, sim.Access{})
@@ -79,9 +85,17 @@ func TestPeersBehindARouterWithANarrowLink(t *testing.T) {
 			if path := b.associations(b.gnbs[0])[0].Paths[0]; path.MTU != 1300 {
 				t.Errorf("%+v", path)
 			}
+			// The host cannot check the error's tag, so it must not have believed it.
+			if route := b.run(b.balancer, "ip route get "+c.ran); b.listen.Addr().Is4() && strings.Contains(route, "mtu") {
+				t.Error(route)
+			}
 			b.Do(ues[0].Release)
 			b.Do(ues[1].Release)
-			b.talkInXDP(40)
+			if byStack {
+				b.talk()
+			} else {
+				b.talkInXDP(40)
+			}
 		})
 	}
 }

@@ -35,7 +35,7 @@ func (s *stack) open() error {
 
 func (s *stack) close() {
 	for _, sockets := range s.families {
-		_ = sockets.Close()
+		sockets.Close()
 	}
 }
 

@@ -7,6 +7,8 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/rawsock"
 )
 
 // Asker asks the kernel for routes.
@@ -114,11 +116,6 @@ func sourceForSCTP(peer netip.Addr) netip.Addr {
 	if unix.Connect(fd, to) != nil {
 		return netip.Addr{}
 	}
-	switch from, _ := unix.Getsockname(fd); from := from.(type) {
-	case *unix.SockaddrInet4:
-		return netip.AddrFrom4(from.Addr)
-	case *unix.SockaddrInet6:
-		return netip.AddrFrom16(from.Addr)
-	}
-	return netip.Addr{}
+	from, _ := unix.Getsockname(fd)
+	return rawsock.AddrOf(from)
 }

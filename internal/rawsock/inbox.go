@@ -1,7 +1,6 @@
 package rawsock
 
 import (
-	"errors"
 	"net/netip"
 	"unsafe"
 
@@ -29,14 +28,9 @@ type Inbox struct {
 	slots   [batch]slot
 }
 
-// NewInbox sets a socket up for reading.
-func NewInbox(fd, family int) (*Inbox, error) {
-	in := &Inbox{FD: fd, ipv6: family == unix.AF_INET6}
-	level, option := unix.IPPROTO_IP, unix.IP_PKTINFO
-	if in.ipv6 {
-		level, option = unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO
-	}
-	if err := unix.SetsockoptInt(fd, level, option, 1); err != nil {
+func newInbox(fd int, f family) (*Inbox, error) {
+	in := &Inbox{FD: fd, ipv6: f.isIPv6()}
+	if err := f.set(fd, f.packetInfo, 1); err != nil {
 		return nil, err
 	}
 	memory, err := unix.Mmap(-1, 0, batch*maxPacket, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
@@ -60,9 +54,6 @@ func (in *Inbox) rearm(i int) {
 	in.headers[i].SetControllen(int(unsafe.Sizeof(packetInfo{})))
 }
 
-// Close closes the socket.
-func (in *Inbox) Close() error { return errors.Join(unix.Close(in.FD), unix.Munmap(in.memory)) }
-
 // Read appends a batch of packets, which are valid until its next call. It tells whether that was all.
 func (in *Inbox) Read(packets []Packet) (_ []Packet, drained bool) {
 	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(in.FD), uintptr(unsafe.Pointer(&in.headers[0])), batch, 0, 0, 0)
@@ -80,6 +71,46 @@ func (in *Inbox) Read(packets []Packet) (_ []Packet, drained bool) {
 		in.rearm(i)
 	}
 	return packets, count < batch
+}
+
+// ReadErrors takes a batch of ICMP errors, and reports those that ask for smaller packets.
+func (in *Inbox) ReadErrors(tooBig func(peer netip.Addr, quoted []byte, mtu int)) {
+	var quoted [12]byte
+	var control [256]byte
+	for range batch {
+		n, controlLen, _, from, err := unix.Recvmsg(in.FD, quoted[:], control[:], unix.MSG_ERRQUEUE)
+		if err != nil {
+			return
+		}
+		mtu := askedMTU(control[:controlLen])
+		if mtu > 0 {
+			tooBig(AddrOf(from), quoted[:n], mtu)
+		}
+	}
+}
+
+func askedMTU(control []byte) int {
+	messages, _ := unix.ParseSocketControlMessage(control) // the kernel wrote them
+	for _, m := range messages {
+		if m.Header.Type != unix.IP_RECVERR && m.Header.Type != unix.IPV6_RECVERR {
+			continue
+		}
+		if e := (*unix.SockExtendedErr)(unsafe.Pointer(&m.Data[0])); unix.Errno(e.Errno) == unix.EMSGSIZE {
+			return int(e.Info)
+		}
+	}
+	return 0
+}
+
+// AddrOf is the IP address in a socket address, if it has one.
+func AddrOf(address unix.Sockaddr) netip.Addr {
+	switch address := address.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrFrom4(address.Addr)
+	case *unix.SockaddrInet6:
+		return netip.AddrFrom16(address.Addr)
+	}
+	return netip.Addr{}
 }
 
 // Drops counts the packets that found the socket full, or that an inbound IPsec policy refused.

@@ -12,54 +12,92 @@ import (
 type Ports struct{ Listen, FirstBack, LastBack uint16 }
 
 // SCTP is a family's raw sockets for that protocol, so that the host routes, filters and protects
-// their packets as those of its own SCTP. There are two, so that a flood of INITs fills no queue
-// that associations need.
+// their packets as those of its own SCTP.
 type SCTP struct {
+	// Inits has the INITs and the ICMP errors, so that a flood of those fills no queue that associations need.
 	Traffic, Inits *Inbox
 	// Whole is for packets that fit their path. Loose is for those that the host and the routers may cut.
 	Whole, Loose Outbox
 
-	ipv6 bool
-	mark uint32
+	family family
+	fds    []int
+	mark   uint32
+}
+
+// family is what differs between IPv4 and IPv6.
+type family struct {
+	domain, level                int
+	packetInfo, errors, discover int // options
+	// nowhere is a group that no SCTP is sent to.
+	nowhere unix.Sockaddr
+}
+
+var families = map[int]family{
+	unix.AF_INET:  {unix.AF_INET, unix.IPPROTO_IP, unix.IP_PKTINFO, unix.IP_RECVERR, unix.IP_MTU_DISCOVER, &unix.SockaddrInet4{Addr: [4]byte{239, 255, 0, 132}}},
+	unix.AF_INET6: {unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_RECVERR, unix.IPV6_MTU_DISCOVER, &unix.SockaddrInet6{Addr: [16]byte{0xff, 0x15, 15: 132}}},
+}
+
+func (f family) isIPv6() bool { return f.domain == unix.AF_INET6 }
+
+func (f family) set(fd, option, value int) error {
+	return unix.SetsockoptInt(fd, f.level, option, value)
 }
 
 // OpenSCTP opens the sockets, which read nothing before Listen.
-func OpenSCTP(family int) (*SCTP, error) {
-	s := &SCTP{ipv6: family == unix.AF_INET6}
-	for _, inbox := range []**Inbox{&s.Traffic, &s.Inits} {
-		fd, err := Open(family, unix.IPPROTO_SCTP)
-		if err != nil {
-			return nil, errors.Join(err, s.Close())
-		}
-		*inbox, err = NewInbox(fd, family)
-		if err != nil {
-			return nil, errors.Join(err, unix.Close(fd), s.Close())
-		}
-	}
-	s.Whole.FD, s.Loose.FD = s.Traffic.FD, s.Inits.FD
-	if err := errors.Join(s.Listen(Ports{}), s.allowFragments()); err != nil {
-		return nil, errors.Join(err, s.Close())
+func OpenSCTP(domain int) (*SCTP, error) {
+	s := &SCTP{family: families[domain]}
+	if err := s.open(); err != nil {
+		s.Close()
+		return nil, err
 	}
 	return s, nil
 }
 
-func (s *SCTP) allowFragments() error {
-	if s.ipv6 {
-		const leastMTU = 1280 // no router cuts a packet of IPv6
-		return unix.SetsockoptInt(s.Loose.FD, unix.IPPROTO_IPV6, unix.IPV6_MTU, leastMTU)
+// The kernel would believe any ICMP error that matches a raw socket, and lower the host's path MTU
+// without a look at the verification tag. So the sockets that send match nothing, and those that read
+// are told to leave the MTU alone. IPv6 ignores that, but goes no lower than 1,280.
+func (s *SCTP) open() (err error) {
+	for range 4 {
+		fd, err := Open(s.family.domain, unix.IPPROTO_SCTP)
+		if err != nil {
+			return err
+		}
+		s.fds = append(s.fds, fd)
 	}
-	return errors.Join(unix.SetsockoptInt(s.Loose.FD, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT),
-		unix.SetsockoptInt(s.Whole.FD, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_WANT))
+	f := s.family
+	s.Whole.FD, s.Loose.FD = s.fds[2], s.fds[3]
+	if s.Traffic, err = newInbox(s.fds[0], f); err != nil {
+		return err
+	}
+	if s.Inits, err = newInbox(s.fds[1], f); err != nil {
+		return err
+	}
+	return errors.Join(
+		s.Listen(Ports{}), f.set(s.Inits.FD, f.errors, 1),
+		f.set(s.Traffic.FD, f.discover, unix.IP_PMTUDISC_OMIT), f.set(s.Inits.FD, f.discover, unix.IP_PMTUDISC_OMIT),
+		unix.Bind(s.Whole.FD, f.nowhere), unix.Bind(s.Loose.FD, f.nowhere),
+		f.set(s.Whole.FD, f.discover, unix.IP_PMTUDISC_WANT), s.allowFragments(),
+	)
+}
+
+func (s *SCTP) allowFragments() error {
+	if s.family.isIPv6() {
+		const leastMTU = 1280 // no router cuts a packet of IPv6
+		return s.family.set(s.Loose.FD, unix.IPV6_MTU, leastMTU)
+	}
+	return s.family.set(s.Loose.FD, s.family.discover, unix.IP_PMTUDISC_DONT)
 }
 
 // Close closes the sockets.
-func (s *SCTP) Close() (err error) {
+func (s *SCTP) Close() {
+	for _, fd := range s.fds {
+		_ = unix.Close(fd)
+	}
 	for _, inbox := range []*Inbox{s.Traffic, s.Inits} {
 		if inbox != nil {
-			err = errors.Join(err, inbox.Close())
+			_ = unix.Munmap(inbox.memory)
 		}
 	}
-	return err
 }
 
 // Listen has the sockets read the packets for these ports.
@@ -70,7 +108,7 @@ func (s *SCTP) Listen(ports Ports) error {
 // filter takes the packets for the ports whose verification tag stands so to zero, as an INIT's is.
 func (s *SCTP) filter(fd int, ports Ports, tag bpf.JumpTest) error {
 	var findSCTP bpf.Instruction = bpf.LoadMemShift{}
-	if s.ipv6 { // its raw sockets get no IP header
+	if s.family.isIPv6() { // its raw sockets get no IP header
 		findSCTP = bpf.LoadConstant{Dst: bpf.RegX}
 	}
 	return Filter(fd,
