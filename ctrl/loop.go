@@ -129,8 +129,8 @@ func (d *daemon) run() ending {
 		for record := range d.punts.Records(batch) {
 			d.takePunt(bpf.SplitPunt(record))
 		}
-		for _, packet := range d.arrived {
-			d.takeFromStack(packet)
+		for i := range d.inboxes {
+			d.inboxes[i].deliver()
 		}
 		if len(d.calls) > 0 {
 			(<-d.calls)()
@@ -150,9 +150,8 @@ func (d *daemon) run() ending {
 	return d.ending
 }
 
-// poll waits for work if there is none, and reads the sockets into d.arrived.
+// poll waits for work if there is none, and reads the inboxes.
 func (d *daemon) poll() {
-	d.arrived = d.arrived[:0]
 	now := host.Now()
 	wait := max(d.tickAt.Sub(now), 0)
 	if !d.punts.Empty() || len(d.calls) > 0 {
@@ -171,13 +170,8 @@ func (d *daemon) poll() {
 		_, _ = unix.Read(d.wakeFD, count[:])
 	}
 	for i := range d.inboxes {
-		in, events := &d.inboxes[i], d.polled[2+i].Revents
-		if events&unix.POLLERR != 0 {
-			in.ReadErrors(d.relay.SCTP.PacketTooBig)
-		}
-		if events == 0 {
-			in.backlogSince = 0
-		} else if d.readInbox(in) {
+		d.inboxes[i].read(d.polled[2+i].Revents != 0)
+		if d.inboxes[i].backlogSince != 0 {
 			d.pollAt = 0
 		}
 	}

@@ -20,17 +20,38 @@ type stack struct {
 	guard    *netfilter.Guard
 	services netfilter.Services
 	inboxes  []inbox
-	arrived  []rawsock.Packet
 	refusals refusal.Log
 
 	notAllowed uint64
 }
 
+// inbox is a socket, and the batch that was last read from it.
 type inbox struct {
 	*rawsock.Inbox
+	take      func(rawsock.Packet)
 	isTraffic bool
+	batch     []rawsock.Packet
 	// backlogSince is when it first had more than one batch, or zero.
 	backlogSince bpf.Instant
+}
+
+func (in *inbox) read(isReady bool) {
+	drained := true
+	if isReady {
+		in.batch, drained = in.Read(in.batch)
+	}
+	if drained {
+		in.backlogSince = 0
+	} else if in.backlogSince == 0 {
+		in.backlogSince = host.Now()
+	}
+}
+
+func (in *inbox) deliver() {
+	for _, packet := range in.batch {
+		in.take(packet)
+	}
+	in.batch = in.batch[:0]
 }
 
 func (d *daemon) openStack() error {
@@ -40,23 +61,14 @@ func (d *daemon) openStack() error {
 		return err
 	}
 	for _, sockets := range families {
-		d.inboxes = append(d.inboxes, inbox{Inbox: sockets.Traffic, isTraffic: true}, inbox{Inbox: sockets.Inits})
+		d.inboxes = append(d.inboxes,
+			inbox{Inbox: sockets.Traffic, take: d.takeFromStack, isTraffic: true},
+			inbox{Inbox: sockets.Inits, take: d.takeFromStack},
+			inbox{Inbox: sockets.TooBig, take: d.takeTooBig})
 	}
 	d.host.OnSent = func(peer netip.Addr, errno unix.Errno) { d.refusals.Sent(peer, errno, host.Now) }
 	d.guard, err = netfilter.OpenGuard(d.config.StateDir)
 	return err
-}
-
-// readInbox adds a batch to d.arrived, and tells whether it left any.
-func (s *stack) readInbox(in *inbox) (more bool) {
-	var drained bool
-	s.arrived, drained = in.Read(s.arrived)
-	if drained {
-		in.backlogSince = 0
-	} else if in.backlogSince == 0 {
-		in.backlogSince = host.Now()
-	}
-	return !drained
 }
 
 // maxStackLag keeps a daemon that never catches up from never finding an AMF silent.
@@ -99,12 +111,18 @@ func (d *daemon) takeWitness(p ip.Datagram) {
 	}
 }
 
+func (d *daemon) takeTooBig(p rawsock.Packet) {
+	if quoted, ok := ip.ReadTooBig(p.Payload); ok {
+		d.relay.SCTP.PacketTooBig(quoted.Dst, quoted.SCTP, quoted.MTU)
+	}
+}
+
 // takeFromStack takes a packet that the host has delivered. The sockets also get some of its own.
 func (d *daemon) takeFromStack(p rawsock.Packet) {
-	if len(p.SCTP) < chunk.CommonHeader {
+	if len(p.Payload) < chunk.CommonHeader {
 		return
 	}
-	h := chunk.ReadHeader(p.SCTP)
+	h := chunk.ReadHeader(p.Payload)
 	src, dst := netip.AddrPortFrom(p.Src, h.SrcPort), netip.AddrPortFrom(p.Dst, h.DstPort)
 	way, isKnown := d.relay.SCTP.WayOf(p.Src, h)
 	isFront := d.services.IsFront(dst)
@@ -115,13 +133,13 @@ func (d *daemon) takeFromStack(p rawsock.Packet) {
 		d.notAllowed++
 		return
 	}
-	if isHandshake(p.SCTP) {
+	if isHandshake(p.Payload) {
 		d.refusals.Delivered(p.Src, h.Tag)
 	}
 	if isKnown && way != bpf.WayStack {
 		d.noteArrival(p.Device)
 	}
-	d.relay.SCTP.Input(p.Src, p.Dst, p.SCTP, chunk.IsUnsummed(p.SCTP) && d.mayBeUnsummed(p))
+	d.relay.SCTP.Input(p.Src, p.Dst, p.Payload, chunk.IsUnsummed(p.Payload) && d.mayBeUnsummed(p))
 }
 
 // mayBeUnsummed tells whether a packet's sender may have left the CRC32c to an offload.

@@ -86,7 +86,7 @@ func TestPeersBehindARouterWithANarrowLink(t *testing.T) {
 				t.Errorf("%+v", path)
 			}
 			// The host cannot check the error's tag, so it must not have believed it.
-			if route := b.run(b.balancer, "ip route get "+c.ran); b.listen.Addr().Is4() && strings.Contains(route, "mtu") {
+			if route := b.run(b.balancer, "ip route get "+c.ran); strings.Contains(route, "mtu") {
 				t.Error(route)
 			}
 			b.Do(ues[0].Release)

@@ -99,15 +99,23 @@ func (r *Reader) Read(packet []byte, now bpf.Instant) (Datagram, Outcome) {
 		return r.reassemble(h, now)
 	case h.protocol == protocolSCTP:
 		return Datagram{Src: h.src, Dst: h.dst, SCTP: h.payload}, Whole
-	case (h.protocol == protocolICMP || h.protocol == protocolICMPv6) && len(h.payload) > icmpHeader:
-		// XDP sends only Fragmentation Needed and Packet Too Big.
-		mtu := int(binary.BigEndian.Uint32(h.payload[4:]))
-		if h.protocol == protocolICMP {
-			mtu &= 0xffff
-		}
-		if quoted, ok := parse(h.payload[icmpHeader:], true); ok && quoted.protocol == protocolSCTP && quoted.offset == 0 {
-			return Datagram{quoted.src, quoted.dst, quoted.payload, mtu}, TooBig
+	case h.protocol == protocolICMP || h.protocol == protocolICMPv6: // XDP sends no other kind
+		if quoted, ok := ReadTooBig(h.payload); ok {
+			return quoted, TooBig
 		}
 	}
 	return Datagram{}, Dropped
+}
+
+// ReadTooBig takes a Fragmentation Needed or a Packet Too Big, and gives the SCTP that it quotes.
+func ReadTooBig(icmp []byte) (Datagram, bool) {
+	if len(icmp) <= icmpHeader {
+		return Datagram{}, false
+	}
+	quoted, ok := parse(icmp[icmpHeader:], true)
+	mtu := int(binary.BigEndian.Uint32(icmp[4:]))
+	if quoted.dst.Is4() {
+		mtu &= 0xffff
+	}
+	return Datagram{quoted.src, quoted.dst, quoted.payload, mtu}, ok && quoted.protocol == protocolSCTP && quoted.offset == 0
 }

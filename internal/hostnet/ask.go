@@ -7,8 +7,6 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
-
-	"ngaplb/internal/rawsock"
 )
 
 // Asker asks the kernel for routes.
@@ -117,5 +115,11 @@ func sourceForSCTP(peer netip.Addr) netip.Addr {
 		return netip.Addr{}
 	}
 	from, _ := unix.Getsockname(fd)
-	return rawsock.AddrOf(from)
+	switch from := from.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrFrom4(from.Addr)
+	case *unix.SockaddrInet6:
+		return netip.AddrFrom16(from.Addr)
+	}
+	return netip.Addr{}
 }

@@ -1,7 +1,6 @@
 package netfilter
 
 import (
-	"math"
 	"strings"
 
 	"github.com/vishvananda/netlink/nl"
@@ -21,8 +20,6 @@ func Subscribe() (*nl.NetlinkSocket, error) {
 	err = rawsock.Filter(socket.GetFd(),
 		bpf.LoadAbsolute{Off: typeAt, Size: 2},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(nl.Swap16(unix.NFNL_SUBSYS_NFTABLES<<8 | unix.NFT_MSG_NEWGEN)), SkipFalse: 1},
-		bpf.RetConstant{Val: math.MaxInt32},
-		bpf.RetConstant{},
 	)
 	if err != nil {
 		socket.Close()

@@ -10,12 +10,12 @@ import (
 // maxPacket is reached by the GSO packets of a sender on this host.
 const maxPacket = 1 << 16
 
-// Packet is SCTP that the host's stack has delivered.
+// Packet is one that the host's stack has delivered.
 type Packet struct {
 	Src, Dst netip.Addr
 	// Device is the index of the one that it came by.
-	Device int
-	SCTP   []byte
+	Device  int
+	Payload []byte
 }
 
 // Inbox reads one socket.
@@ -71,46 +71,6 @@ func (in *Inbox) Read(packets []Packet) (_ []Packet, drained bool) {
 		in.rearm(i)
 	}
 	return packets, count < batch
-}
-
-// ReadErrors takes a batch of ICMP errors, and reports those that ask for smaller packets.
-func (in *Inbox) ReadErrors(tooBig func(peer netip.Addr, quoted []byte, mtu int)) {
-	var quoted [12]byte
-	var control [256]byte
-	for range batch {
-		n, controlLen, _, from, err := unix.Recvmsg(in.FD, quoted[:], control[:], unix.MSG_ERRQUEUE)
-		if err != nil {
-			return
-		}
-		mtu := askedMTU(control[:controlLen])
-		if mtu > 0 {
-			tooBig(AddrOf(from), quoted[:n], mtu)
-		}
-	}
-}
-
-func askedMTU(control []byte) int {
-	messages, _ := unix.ParseSocketControlMessage(control) // the kernel wrote them
-	for _, m := range messages {
-		if m.Header.Type != unix.IP_RECVERR && m.Header.Type != unix.IPV6_RECVERR {
-			continue
-		}
-		if e := (*unix.SockExtendedErr)(unsafe.Pointer(&m.Data[0])); unix.Errno(e.Errno) == unix.EMSGSIZE {
-			return int(e.Info)
-		}
-	}
-	return 0
-}
-
-// AddrOf is the IP address in a socket address, if it has one.
-func AddrOf(address unix.Sockaddr) netip.Addr {
-	switch address := address.(type) {
-	case *unix.SockaddrInet4:
-		return netip.AddrFrom4(address.Addr)
-	case *unix.SockaddrInet6:
-		return netip.AddrFrom16(address.Addr)
-	}
-	return netip.Addr{}
 }
 
 // Drops counts the packets that found the socket full, or that an inbound IPsec policy refused.

@@ -14,8 +14,10 @@ type Ports struct{ Listen, FirstBack, LastBack uint16 }
 // SCTP is a family's raw sockets for that protocol, so that the host routes, filters and protects
 // their packets as those of its own SCTP.
 type SCTP struct {
-	// Inits has the INITs and the ICMP errors, so that a flood of those fills no queue that associations need.
+	// Inits are apart, so that a flood of them fills no queue that associations need.
 	Traffic, Inits *Inbox
+	// TooBig has the ICMP errors that ask for smaller packets of SCTP.
+	TooBig *Inbox
 	// Whole is for packets that fit their path. Loose is for those that the host and the routers may cut.
 	Whole, Loose Outbox
 
@@ -26,15 +28,17 @@ type SCTP struct {
 
 // family is what differs between IPv4 and IPv6.
 type family struct {
-	domain, level                int
-	packetInfo, errors, discover int // options
-	// nowhere is a group that no SCTP is sent to.
-	nowhere unix.Sockaddr
+	domain, level, packetInfo int
+	// findPayload sets the index register of a filter. IPv6's raw sockets get no IP header.
+	findPayload bpf.Instruction
+	icmp        int
+	// tooBig is that error's type and code, and protocolAt where it quotes the protocol.
+	tooBig, protocolAt uint32
 }
 
 var families = map[int]family{
-	unix.AF_INET:  {unix.AF_INET, unix.IPPROTO_IP, unix.IP_PKTINFO, unix.IP_RECVERR, unix.IP_MTU_DISCOVER, &unix.SockaddrInet4{Addr: [4]byte{239, 255, 0, 132}}},
-	unix.AF_INET6: {unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_RECVERR, unix.IPV6_MTU_DISCOVER, &unix.SockaddrInet6{Addr: [16]byte{0xff, 0x15, 15: 132}}},
+	unix.AF_INET:  {unix.AF_INET, unix.IPPROTO_IP, unix.IP_PKTINFO, bpf.LoadMemShift{}, unix.IPPROTO_ICMP, 3<<8 | 4, 8 + 9},
+	unix.AF_INET6: {unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, bpf.LoadConstant{Dst: bpf.RegX}, unix.IPPROTO_ICMPV6, 2 << 8, 8 + 6},
 }
 
 func (f family) isIPv6() bool { return f.domain == unix.AF_INET6 }
@@ -43,7 +47,7 @@ func (f family) set(fd, option, value int) error {
 	return unix.SetsockoptInt(fd, f.level, option, value)
 }
 
-// OpenSCTP opens the sockets, which read nothing before Listen.
+// OpenSCTP opens the sockets, which read no SCTP before Listen.
 func OpenSCTP(domain int) (*SCTP, error) {
 	s := &SCTP{family: families[domain]}
 	if err := s.open(); err != nil {
@@ -53,39 +57,46 @@ func OpenSCTP(domain int) (*SCTP, error) {
 	return s, nil
 }
 
-// The kernel would believe any ICMP error that matches a raw socket, and lower the host's path MTU
-// without a look at the verification tag. So the sockets that send match nothing, and those that read
-// are told to leave the MTU alone. IPv6 ignores that, but goes no lower than 1,280.
 func (s *SCTP) open() (err error) {
-	for range 4 {
-		fd, err := Open(s.family.domain, unix.IPPROTO_SCTP)
+	f := s.family
+	for _, protocol := range []int{unix.IPPROTO_SCTP, unix.IPPROTO_SCTP, f.icmp, unix.IPPROTO_SCTP, unix.IPPROTO_SCTP} {
+		fd, err := Open(f.domain, protocol)
 		if err != nil {
 			return err
 		}
 		s.fds = append(s.fds, fd)
 	}
-	f := s.family
-	s.Whole.FD, s.Loose.FD = s.fds[2], s.fds[3]
-	if s.Traffic, err = newInbox(s.fds[0], f); err != nil {
-		return err
+	for i, inbox := range []**Inbox{&s.Traffic, &s.Inits, &s.TooBig} {
+		*inbox, err = newInbox(s.fds[i], f)
+		if err != nil {
+			return err
+		}
 	}
-	if s.Inits, err = newInbox(s.fds[1], f); err != nil {
-		return err
+	s.Whole.FD, s.Loose.FD = s.fds[3], s.fds[4]
+	setOptions := s.setIPv4Options
+	if f.isIPv6() {
+		setOptions = s.setIPv6Options
 	}
+	return errors.Join(s.Listen(Ports{}), s.filterTooBig(), setOptions())
+}
+
+// The kernel believes any ICMP error that matches a raw socket of IPv4, and lowers the host's path MTU
+// without a look at the verification tag. So the sockets that read are told not to, and those that
+// send are bound to a group that no SCTP is sent to.
+func (s *SCTP) setIPv4Options() error {
+	nowhere := &unix.SockaddrInet4{Addr: [4]byte{239, 255, 0, 132}}
+	discover := func(fd, how int) error { return s.family.set(fd, unix.IP_MTU_DISCOVER, how) }
 	return errors.Join(
-		s.Listen(Ports{}), f.set(s.Inits.FD, f.errors, 1),
-		f.set(s.Traffic.FD, f.discover, unix.IP_PMTUDISC_OMIT), f.set(s.Inits.FD, f.discover, unix.IP_PMTUDISC_OMIT),
-		unix.Bind(s.Whole.FD, f.nowhere), unix.Bind(s.Loose.FD, f.nowhere),
-		f.set(s.Whole.FD, f.discover, unix.IP_PMTUDISC_WANT), s.allowFragments(),
+		discover(s.Traffic.FD, unix.IP_PMTUDISC_OMIT), discover(s.Inits.FD, unix.IP_PMTUDISC_OMIT), discover(s.TooBig.FD, unix.IP_PMTUDISC_OMIT),
+		unix.Bind(s.Whole.FD, nowhere), discover(s.Whole.FD, unix.IP_PMTUDISC_WANT),
+		unix.Bind(s.Loose.FD, nowhere), discover(s.Loose.FD, unix.IP_PMTUDISC_DONT),
 	)
 }
 
-func (s *SCTP) allowFragments() error {
-	if s.family.isIPv6() {
-		const leastMTU = 1280 // no router cuts a packet of IPv6
-		return s.family.set(s.Loose.FD, unix.IPV6_MTU, leastMTU)
-	}
-	return s.family.set(s.Loose.FD, s.family.discover, unix.IP_PMTUDISC_DONT)
+func (s *SCTP) setIPv6Options() error {
+	const leastMTU = 1280 // no router cuts a packet of IPv6
+	nowhere := &unix.SockaddrInet6{Addr: [16]byte{0xff, 0x15, 15: 132}}
+	return errors.Join(unix.Bind(s.Whole.FD, nowhere), unix.Bind(s.Loose.FD, nowhere), s.family.set(s.Loose.FD, unix.IPV6_MTU, leastMTU))
 }
 
 // Close closes the sockets.
@@ -93,7 +104,7 @@ func (s *SCTP) Close() {
 	for _, fd := range s.fds {
 		_ = unix.Close(fd)
 	}
-	for _, inbox := range []*Inbox{s.Traffic, s.Inits} {
+	for _, inbox := range []*Inbox{s.Traffic, s.Inits, s.TooBig} {
 		if inbox != nil {
 			_ = unix.Munmap(inbox.memory)
 		}
@@ -102,31 +113,35 @@ func (s *SCTP) Close() {
 
 // Listen has the sockets read the packets for these ports.
 func (s *SCTP) Listen(ports Ports) error {
-	return errors.Join(s.filter(s.Traffic.FD, ports, bpf.JumpNotEqual), s.filter(s.Inits.FD, ports, bpf.JumpEqual))
+	return errors.Join(s.filterPorts(s.Traffic.FD, ports, bpf.JumpNotEqual), s.filterPorts(s.Inits.FD, ports, bpf.JumpEqual))
 }
 
-// filter takes the packets for the ports whose verification tag stands so to zero, as an INIT's is.
-func (s *SCTP) filter(fd int, ports Ports, tag bpf.JumpTest) error {
-	var findSCTP bpf.Instruction = bpf.LoadMemShift{}
-	if s.family.isIPv6() { // its raw sockets get no IP header
-		findSCTP = bpf.LoadConstant{Dst: bpf.RegX}
-	}
+// filterPorts takes the packets for the ports whose verification tag stands so to zero, as an INIT's is.
+func (s *SCTP) filterPorts(fd int, ports Ports, tag bpf.JumpTest) error {
 	return Filter(fd,
-		findSCTP,
+		s.family.findPayload,
 		bpf.LoadIndirect{Off: 4, Size: 4},
 		bpf.JumpIf{Cond: tag, SkipFalse: 5},
 		bpf.LoadIndirect{Off: 2, Size: 2},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(ports.Listen), SkipTrue: 2},
 		bpf.JumpIf{Cond: bpf.JumpLessThan, Val: uint32(ports.FirstBack), SkipTrue: 2},
 		bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: uint32(ports.LastBack), SkipTrue: 1},
-		bpf.RetConstant{Val: math.MaxInt32},
-		bpf.RetConstant{},
 	)
 }
 
-// Filter gives a socket a classic filter.
+func (s *SCTP) filterTooBig() error {
+	return Filter(s.TooBig.FD,
+		s.family.findPayload,
+		bpf.LoadIndirect{Size: 2},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: s.family.tooBig, SkipFalse: 3},
+		bpf.LoadIndirect{Off: s.family.protocolAt, Size: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_SCTP, SkipFalse: 1},
+	)
+}
+
+// Filter gives a socket a classic filter. To run off its end takes a packet, and to skip one further refuses it.
 func Filter(fd int, instructions ...bpf.Instruction) error {
-	program, err := bpf.Assemble(instructions)
+	program, err := bpf.Assemble(append(instructions, bpf.RetConstant{Val: math.MaxInt32}, bpf.RetConstant{}))
 	if err != nil {
 		return err
 	}
