@@ -257,6 +257,7 @@ func (d *daemon) reload(next *config.Config) error {
 	d.level.Set(next.Log.Level)
 	d.chooseSources()
 	d.relay.Reload(next)
+	d.redirects.RetryNow()
 	d.hostChanged()
 	return d.applyAllowList()
 }

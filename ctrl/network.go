@@ -95,10 +95,11 @@ func (d *daemon) claimServices() error {
 	return errors.Join(d.guard.Set(d.services), d.datapath.SetServices(d.services.Listen, d.services.Back))
 }
 
-// replan attaches the datapath where it is needed now.
+// replan attaches the datapath where it is needed now: to the devices of the listen addresses, of the
+// routes to the AMFs, and of the packets that have come through the stack.
 func (d *daemon) replan() error {
 	// An interface stays attached while it exists: its routes go whenever it is down.
-	inUse := slices.Concat(d.host.InUse(), d.datapath.Attached(), slices.Collect(maps.Keys(d.arrivals)))
+	inUse := slices.AppendSeq(d.datapath.Attached(), maps.Keys(d.arrivals))
 	for _, amf := range d.relay.Endpoints() {
 		if source, ok := d.host.Source(amf.Addr()); ok {
 			if route := d.host.Find(netip.AddrPortFrom(source, 0), amf); route.Detour == "" {

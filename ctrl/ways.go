@@ -31,7 +31,7 @@ func (d *daemon) explainWay(f sctp.Flow) (api.Way, string) {
 	case isBlocked:
 		return api.ByStack, blocked.err.Error()
 	case f.Way == bpf.WayDirect:
-		return api.ByXDP, "the host would send it straight out of " + d.attached[route.Device].Name
+		return api.ByXDP, "the host would send it straight out of " + d.host.View().Name(route.Device)
 	case f.Answering:
 		return api.ByStack, "XDP does not see its packets as the stack delivers them, as with NAT on this host"
 	}
@@ -77,7 +77,7 @@ func (d *daemon) deviceWarnings() (warnings []api.Warning) {
 		warnings = append(warnings, api.Warning{
 			Kind:    api.WarnLostRedirects,
 			Problem: fmt.Sprintf("native XDP loses its redirects from %s, so the TC program sends instead", strings.Join(faults[:min(len(faults), maxShown)], ", ")),
-			Fix:     "on a veth, run `ethtool -K PEER gro on` at the other end; else use another driver, or set `xdp_mode: generic`",
+			Fix:     "on a veth, run `ethtool -K PEER gro on` at the other end, and `ngaplb ctl reload`; else use another driver, or set `xdp_mode: generic`",
 		})
 	}
 	for _, a := range d.inSlots() {

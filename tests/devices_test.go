@@ -16,6 +16,7 @@ import (
 	"ngaplb/ctrl/api"
 	"ngaplb/ngap"
 	"ngaplb/sim"
+	"ngaplb/sim/lab"
 )
 
 // withForeign gives a program of another owner, which only returns a verdict, and a device of the balancer.
@@ -117,9 +118,12 @@ func TestHostCountsAsXDPOnlyWhatTheKernelSent(t *testing.T) {
 	b.Do(func() { ue.Echo(66) })
 	b.until("XDP has queued the message, and nothing has sent it", func() bool { return both.sctp() > 0 })
 
+	b.run(b.wiring, "ip link set ran nomaster") // its retransmission would have the new filter send
 	b.must(b.daemon.Start(t.Context()))
+	b.until("the daemon has sent it", func() bool { return b.status().Messages.Userspace > before.Userspace })
+	b.run(b.wiring, "ip link set ran master access")
 	b.wait("the answer", func() bool { return ue.Answers == 3 })
-	if m := b.status().Messages; m.XDP+m.Userspace != before.XDP+before.Userspace+2 || m.Userspace == before.Userspace || m.Received != m.XDP+m.Userspace {
+	if m := b.status().Messages; m.XDP+m.Userspace != before.XDP+before.Userspace+2 || m.Received != m.XDP+m.Userspace {
 		t.Errorf("%+v, and before %+v", m, before)
 	}
 }
@@ -162,7 +166,7 @@ func TestHostWithARoutedAddressAndManyNeighbours(t *testing.T) {
 	b.useAddresses("10.0.7.7", "10.0.1.2", "10.0.2.11")
 	b.start("", 1)
 	b.talk()
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 	if got := b.status().Interfaces; len(got) != 2 {
 		t.Errorf("attached to %v", got)
 	}
@@ -172,22 +176,27 @@ func TestHostWithARoutedAddressAndManyNeighbours(t *testing.T) {
 // A veth whose peer has no GRO stands in for a driver that cannot be redirected to. Linux 6.1 does
 // not say so, and each direction's trial is lost.
 func TestHostWhoseDriversLoseRedirects(t *testing.T) {
-	const trials = 2 * slack
 	b := newBed(t, 1)
-	b.start("xdp_mode: native", 1)
-	b.talkWithoutLoss(trials)
-	if peerProgram == "peer-usrsctp" { // Linux leaves its checksums to the veth, so TC sends all anyway
-		b.awaitWarning(api.WarnLostRedirects, "front to back")
+	for _, ns := range []*lab.Namespace{b.ran, b.cores[0]} {
+		b.run(ns, "ethtool -K eth0 tx off") // else Linux leaves its checksums to the veth, and TC sends all anyway
 	}
+	b.start("xdp_mode: native", 1)
+	b.talkWithoutLoss()
+	b.awaitWarning(api.WarnLostRedirects, "front to back")
+	t.Logf("%d chunks were sent again", b.status().Retransmissions)
 
 	b.allowNative()
+	b.ctl("reload")
 	load := b.load(2)
 	b.until("the warning has gone", func() bool { return len(b.status().Warnings) == 0 })
 	b.finish(load)
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 
 	b.run(b.wiring, "ethtool -K back gro off")
-	b.talkInXDP(600 / slack)
+	load = b.load(2)
+	b.awaitWarning(api.WarnLostRedirects, "front to back")
+	b.finish(load)
+	b.talkWithoutLoss()
 }
 
 func TestHostWithAPeerThatAnswersByAnotherDevice(t *testing.T) {
@@ -199,6 +208,6 @@ func TestHostWithAPeerThatAnswersByAnotherDevice(t *testing.T) {
 	b.run(b.balancer, "ip route add 10.0.9.0/24 via 10.0.1.254")
 	b.start("", 1)
 	b.talk()
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 	b.expectNoWarning()
 }

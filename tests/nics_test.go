@@ -75,7 +75,7 @@ func TestHostWithVirtioNICs(t *testing.T) {
 	b.expectModes("native", "native")
 	b.talk()
 	b.until("both drivers have redirected hundreds of frames", func() bool {
-		b.talkWithoutLoss(0)
+		b.talkWithoutLoss()
 		return redirected.MatchString(b.run(b.balancer, "ethtool -S front")) && redirected.MatchString(b.run(b.balancer, "ethtool -S back"))
 	})
 	b.expectNoWarning()
@@ -96,10 +96,10 @@ func TestHostWithANativeBondOfNICs(t *testing.T) {
 			b.start("", 1)
 			b.expectModes(mode, "native")
 			b.talk()
-			b.talkWithoutLoss(0)
+			b.talkWithoutLoss()
 			b.run(b.balancer, "ip link set leg0 down")
 			b.talk()
-			b.talkWithoutLoss(0)
+			b.talkWithoutLoss()
 			b.expectNoWarning()
 		})
 	}
@@ -116,7 +116,7 @@ func TestHostThatComesToNeedAVLANsParent(t *testing.T) {
 	b.ctl(fmt.Sprint("amf add amf0 ", netip.AddrPortFrom(lab.AMFAddr(0), b.listen.Port())))
 	b.addGNB()
 	b.talk()
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 	if got := b.status().Interfaces; len(got) != 2 {
 		t.Errorf("attached to %v", got)
 	}

@@ -23,7 +23,7 @@ func TestHostWithSourceRouting(t *testing.T) {
 	b.run(b.balancer, "ip rule add from 10.0.1.1 lookup 100 priority 100", "ip route add default via 10.0.1.254 table 100")
 	b.start("", 1)
 	b.talk()
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 
 	// Another rule, while running, leads by a second link.
 	b.plugAs("second", b.balancer, "second", "access2", "10.0.3.1/24")
@@ -159,7 +159,7 @@ func TestHostWithAStatefulFirewall(t *testing.T) {
 	b.follow(missing)
 	b.awaitSetUp(g)
 	b.talk()
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 	b.expectNoWarning()
 }
 

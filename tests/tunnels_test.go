@@ -14,6 +14,8 @@ import (
 	"syscall"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"ngaplb/ctrl/api"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
@@ -59,6 +61,8 @@ func (b *bed) encrypt(e esp) {
 	b.addPolicies(e, b.balancer)
 	b.addPolicies(e, e.peer)
 }
+
+func (c *census) esp() int64 { return c[unix.IPPROTO_ESP].Load() }
 
 func (b *bed) expectOnlyESP(wire *census) {
 	b.Helper()
@@ -200,7 +204,7 @@ func TestHostWithVRFs(t *testing.T) {
 	b.addGNB()
 	b.awaitPool()
 	b.talk()
-	b.talkWithoutLoss(0)
+	b.talkWithoutLoss()
 	if astray.sctp() > before {
 		t.Errorf("%d packets left the VRFs", astray.sctp()-before)
 	}

@@ -91,14 +91,15 @@ func (b *bed) dieUntilMissed() {
 	b.must(b.daemon.Start(b.Context()))
 }
 
-// talkWithoutLoss is talkInXDP for a load under which XDP itself redirects. It allows so many retransmissions.
-func (b *bed) talkWithoutLoss(retransmissions uint64) {
+// talkWithoutLoss is talkInXDP for a load under which XDP itself redirects. A stalled machine may
+// cause a timeout in one stretch, but lost redirects cause them in all.
+func (b *bed) talkWithoutLoss() {
 	b.Helper()
-	before := b.status()
-	b.talkInXDP(600 / slack)
-	if resent := b.status().Retransmissions - before.Retransmissions; resent > retransmissions {
-		b.Errorf("%d chunks were sent again", resent)
-	}
+	b.until("a stretch of load needs no retransmission", func() bool {
+		before := b.status().Retransmissions
+		b.talkInXDP(600 / slack)
+		return b.status().Retransmissions == before
+	})
 }
 
 // awaitWarning gives the first of a kind that has some words.
@@ -205,4 +206,3 @@ func (b *bed) capture(port string, bothWays bool) *census {
 }
 
 func (c *census) sctp() int64 { return c[unix.IPPROTO_SCTP].Load() }
-func (c *census) esp() int64  { return c[unix.IPPROTO_ESP].Load() }

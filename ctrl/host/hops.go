@@ -67,9 +67,6 @@ func (h *Host) take(next hostnet.Hop) bpf.HopID {
 		id, h.free = h.free[0], h.free[1:]
 		h.hopIDs[next], h.hops[id] = id, hop{Hop: next}
 		h.inUse[next.Device]++
-		if h.inUse[next.Device] == 1 {
-			h.changed()
-		}
 		h.publish(id)
 		if h.table[id].Ifindex == 0 {
 			h.ask(request{Hop: next})

@@ -109,7 +109,7 @@ func (h *Host) Close() {
 // View is the host's network as it was last read.
 func (h *Host) View() *hostnet.View { return h.view.Load() }
 
-// Changes fires after addresses, links, routes, rules, policies or filters have changed, or another interface came into use.
+// Changes fires after addresses, links, routes, rules, policies or filters have changed.
 func (h *Host) Changes() <-chan struct{} { return h.changes }
 
 func (h *Host) changed() {

@@ -50,6 +50,14 @@ func ReadDevices() (Devices, error) {
 // Has tells whether an address is the host's.
 func (d Devices) Has(addr netip.Addr) bool { return d.Holders[addr] != 0 || addr.IsLoopback() }
 
+// Name is a device's, or its index if it has gone.
+func (d Devices) Name(index int) string {
+	if link := d.Links[index]; link != nil {
+		return link.Attrs().Name
+	}
+	return fmt.Sprint("device ", index)
+}
+
 // VRF is the index of the VRF device that one of the host's addresses is in, or zero.
 func (d Devices) VRF(addr netip.Addr) int { return d.vrfs[addr] }
 

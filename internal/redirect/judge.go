@@ -27,12 +27,26 @@ type Pair struct{ From, To uint8 }
 type record struct {
 	worked   bool
 	failures int // in a row
+	wait     time.Duration
 	retryAt  bpf.Instant
 }
 
+func (r *record) isBlamed() bool { return r.failures >= failuresToBlame || r.failures > 0 && !r.worked }
+
+func (r *record) fail(now bpf.Instant) {
+	r.failures++
+	if r.isBlamed() {
+		r.wait = min(max(2*r.wait, slowRetry), slowestRetry)
+	} else {
+		r.wait = quickRetry
+	}
+	r.retryAt = now.Add(r.wait)
+}
+
 const (
-	// firstRetry doubles with each failure. A failed trial holds one association up for a timeout.
-	firstRetry, mostDoublings = 2 * time.Second, 9
+	// A failed trial holds one association up for a timeout, so a pair that is blamed waits long, and
+	// twice as long each time.
+	quickRetry, slowRetry, slowestRetry = 2 * time.Second, 30 * time.Second, 16 * time.Minute
 	// doubtSpacing bounds how often losses have the pairs tried again.
 	doubtSpacing = time.Second
 	// failuresToBlame are needed against a pair that has worked, since the network loses frames too.
@@ -104,6 +118,13 @@ func (j *Judge) Review(associations []bpf.Association, retransmissions uint64, n
 	}
 }
 
+// RetryNow cuts the waits of the pairs that have failed short.
+func (j *Judge) RetryNow() {
+	for _, r := range j.tried {
+		r.retryAt = 0
+	}
+}
+
 // doubt is for a loss, which a driver may have caused since its trial.
 func (j *Judge) doubt() {
 	for pair := range j.tried {
@@ -119,8 +140,7 @@ func (j *Judge) judge(trial bpf.Trial, a *bpf.Association, now bpf.Instant) {
 	switch {
 	case r == nil || a.State == bpf.StateClosed || a.LocalTag != trial.LocalTag: // it shows nothing
 	case a.Retransmissions != trial.Retransmissions:
-		r.retryAt = now.Add(firstRetry << min(r.failures, mostDoublings))
-		r.failures++
+		r.fail(now)
 		j.set(pair, bpf.RedirectFails)
 	case a.AckedTSN.Before(trial.LastTSN):
 		return
@@ -142,7 +162,7 @@ func (j *Judge) pass(p Pair) {
 func (j *Judge) Faults() (faults []string) {
 	pairs := slices.Clone(j.barred)
 	for pair, r := range j.tried {
-		if r.failures >= failuresToBlame || r.failures > 0 && !r.worked {
+		if r.isBlamed() {
 			pairs = append(pairs, pair)
 		}
 	}

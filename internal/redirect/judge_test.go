@@ -63,7 +63,7 @@ func TestTheKernelsWordNeedsNoTrial(t *testing.T) {
 
 func TestAPairThatLosesItsTrialIsTriedEverMoreRarely(t *testing.T) {
 	c := newCourt(t, 0, 0)
-	for wait := firstRetry; wait < time.Minute; wait *= 2 {
+	for wait := slowRetry; wait <= slowestRetry; wait *= 2 {
 		c.try(there, true)
 		c.wait(wait - time.Millisecond)
 		c.expect(there, bpf.RedirectFails, "a to b")
