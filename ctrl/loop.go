@@ -193,12 +193,13 @@ func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 	if share := &d.memory.Control.PuntedBytes[header.Share]; atomic.AddInt32(share, -int32(header.Len)) < -2*maxPacket {
 		atomic.StoreInt32(share, 0) // these were in the ring when the count began
 	}
-	isWitness := header.Reason&bpf.Punt(bpf.PuntFlagWitness) != 0
+	reason := header.Reason &^ bpf.Punt(bpf.PuntFlagWitness)
+	isWitness := reason != header.Reason
 	if isWitness {
 		d.pollAt = 0 // so that the sockets keep pace with the ring, which bounds what they are sent
 	}
-	if isWitness && header.Reason&^bpf.Punt(bpf.PuntFlagWitness) == bpf.PuntIPFragment {
-		return
+	if isWitness && reason == bpf.PuntIPFragment {
+		return // the stack has the others
 	}
 	switch datagram, outcome := d.reader.Read(packet, host.Now()); {
 	case outcome == ip.Dropped:

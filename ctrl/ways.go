@@ -59,7 +59,7 @@ func (d *daemon) describeHost(s *api.Status) {
 			s.ThroughStack[reason]++
 		}
 	}
-	s.Warnings = slices.Concat(s.Warnings, d.deviceWarnings())
+	s.Warnings = append(s.Warnings, d.deviceWarnings()...)
 	d.addRefusals(s)
 }
 

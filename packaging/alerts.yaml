@@ -36,6 +36,13 @@ groups:
         annotations:
           summary: "UEs may not reach the right AMF: {{ $labels.kind }}."
           description: "`ngaplb ctl status` gives the cause and the fix."
+      - alert: NgaplbHostNeedsAttention
+        expr: ngaplb_warning{kind=~"host_refuses|lost_redirects"} > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The host refuses or loses ngaplb's packets: {{ $labels.kind }}."
+          description: "`ngaplb ctl status` gives the cause and the fix."
       - alert: NgaplbAMFSlow
         expr: histogram_quantile(0.9, rate(ngaplb_amf_first_answer_seconds_bucket[5m])) > 1
         for: 5m

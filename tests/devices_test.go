@@ -72,7 +72,8 @@ func (b *bed) awaitTC(ues []*sim.UE) {
 	b.until("the kernel sends at rest", func() bool {
 		before := b.status().Messages
 		b.echo(ues[rounds%len(ues):][:1], 66)
-		if rounds++; b.status().Messages.Since(before).XDP != 2 {
+		rounds++
+		if b.status().Messages.Since(before).XDP != 2 {
 			rounds = 0
 		}
 		return rounds == len(ues)

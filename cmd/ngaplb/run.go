@@ -65,17 +65,10 @@ func runCommand() *cobra.Command {
 		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not end the daemon
 		defer signal.Stop(signals)
 		options := ctrl.Options{Load: s.load, Files: []string{s.path()}, Version: version, Log: cmd.ErrOrStderr(), Signals: signals, Ready: tellSystemdReady}
-		if !isService() {
-			return ctrl.Run(options)
+		if isService() {
+			return runService(options)
 		}
-		cfg, err := s.load()
-		if err != nil {
-			return err
-		}
-		if err := linkService(cfg); err != nil {
-			return err
-		}
-		return explainSandbox(ctrl.Run(options))
+		return ctrl.Run(options)
 	})
 }
 
@@ -111,11 +104,8 @@ func cleanupCommand() *cobra.Command {
 			}
 			return ctrl.Cleanup(config.Salvage(s.file))
 		}
-		if services, err := os.Readlink(stateLink); err == nil {
-			if err := ctrl.Cleanup(config.At(services, "")); err != nil {
-				return err
-			}
-			unlinkService()
+		if err := cleanUpService(); err != nil {
+			return err
 		}
 		return ctrl.Cleanup(config.Salvage(config.DefaultPath))
 	})

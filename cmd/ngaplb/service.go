@@ -10,6 +10,7 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 
 	"ngaplb/bpf"
+	"ngaplb/ctrl"
 	"ngaplb/ctrl/config"
 )
 
@@ -24,6 +25,30 @@ var (
 func isService() bool { return os.Getenv("RUNTIME_DIRECTORY") == runtimeDir }
 
 func tellSystemdReady() { _, _ = daemon.SdNotify(false, daemon.SdNotifyReady) } // without systemd it does nothing
+
+func runService(options ctrl.Options) error {
+	cfg, err := options.Load()
+	if err != nil {
+		return err
+	}
+	if err := linkService(cfg); err != nil {
+		return err
+	}
+	return explainSandbox(ctrl.Run(options))
+}
+
+// cleanUpService removes what the service's last daemon left, wherever that was.
+func cleanUpService() error {
+	stateDir, err := os.Readlink(stateLink)
+	if err != nil {
+		return nil // there was none
+	}
+	if err := ctrl.Cleanup(config.At(stateDir, "")); err != nil {
+		return err
+	}
+	unlinkService()
+	return nil
+}
 
 // linkService refuses a new state_dir while the last one holds a datapath, which would take the peers' packets.
 func linkService(cfg *config.Config) error {

@@ -19,7 +19,8 @@ import (
 func (e *examination) readHost(asker hostnet.Asker) (err error) {
 	policies := &xfrm.Policies{}
 	if e.privileged {
-		if policies, err = xfrm.Read(); err != nil {
+		policies, err = xfrm.Read()
+		if err != nil {
 			return err
 		}
 	}

@@ -131,7 +131,8 @@ func (h *Host) readView(changed parts) (view *hostnet.View, err error) {
 		kept.Ruleset = h.rules.Read()
 	}
 	if changed&policies != 0 {
-		if kept.Policies, err = xfrm.Read(); err != nil {
+		kept.Policies, err = xfrm.Read()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -236,7 +237,8 @@ func (h *Host) follow(s *subscription) {
 		case <-unread.due:
 			changed := unread.parts
 			unread = backlog{}
-			if h.reload(changed) != nil {
+			err := h.reload(changed)
+			if err != nil {
 				unread.add(changed, time.Second)
 			}
 		case <-resubscribe:

@@ -78,19 +78,23 @@ func OpenWith(table []bpf.Hop, shortcuts *bpf.Shortcuts) (*Host, error) {
 }
 
 func (h *Host) openSockets() (err error) {
-	if h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+	h.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err != nil {
 		return err
 	}
 	h.closers = append(h.closers, h.netlink.Close)
-	if h.asker, err = hostnet.NewAsker(); err != nil {
+	h.asker, err = hostnet.NewAsker()
+	if err != nil {
 		return err
 	}
 	h.closers = append(h.closers, h.asker.Close)
-	if h.rules, err = netfilter.OpenWatch(); err != nil {
+	h.rules, err = netfilter.OpenWatch()
+	if err != nil {
 		return err
 	}
 	h.closers = append(h.closers, h.rules.Close)
-	if h.Sender, err = NewSender(); err != nil {
+	h.Sender, err = NewSender()
+	if err != nil {
 		return err
 	}
 	h.closers = append(h.closers, h.Sender.Close, h.close)

@@ -37,7 +37,8 @@ func (c *court) try(p Pair, lost bool) {
 	c.shared.Trial = bpf.Trial{State: bpf.TrialStateRunning, Association: 1, LocalTag: 7, LastTSN: a.AckedTSN + 1, Retransmissions: a.Retransmissions, From: p.From, To: p.To}
 	c.wait(time.Millisecond)
 	c.expect(p, bpf.RedirectUntried) // nothing is known yet
-	if a.AckedTSN++; lost {
+	a.AckedTSN++
+	if lost {
 		a.Retransmissions++
 	}
 	c.wait(time.Millisecond)
