@@ -10,8 +10,6 @@ amfs:
     address: 10.0.2.11
   - name: amf1
     address: 10.0.2.12
-    # tacs: [1, 100-199]      # limits it to some areas; slices and gnbs do likewise
 
-# source: 10.0.2.1              # the address toward the AMFs
 # allow_gnbs: [10.0.1.0/24]
 # control_group: adm

@@ -1,6 +1,8 @@
 package packaging
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -50,5 +52,14 @@ func TestTheManifestsConfigurationIsValid(t *testing.T) {
 	}
 	if err != nil {
 		t.Error(err)
+	}
+}
+
+// Every user has edited it, so after any change dpkg stops to ask which to keep, and an unattended
+// upgrade fails. New keys belong in the manual.
+func TestTheExampleConfigurationIsAsReleased(t *testing.T) {
+	file, err := os.ReadFile("config.yaml")
+	if digest := fmt.Sprintf("%.8x", sha256.Sum256(file)); err != nil || digest != "d8621b528792a02c" {
+		t.Errorf("%s, %v", digest, err)
 	}
 }

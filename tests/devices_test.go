@@ -14,7 +14,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ngaplb/ctrl/api"
-	"ngaplb/ngap"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
 )
@@ -141,10 +140,10 @@ func TestHostWithAnotherXDPProgram(t *testing.T) {
 	b.until("all is acknowledged", func() bool { return b.associations(b.gnbs[0])[toFirstAMF].Queued == 0 })
 	b.stopBetweenSteps()
 	toAMF := b.capture("back", false)
-	b.Do(func() { b.amfs[0].Broadcast(ngap.Build(nil, ngap.Paging.Request(), ngap.Ignore)) })
+	b.page()
 	b.until("the kernel has acknowledged it", func() bool { return toAMF.sctp() > 0 })
 	b.daemon.Signal(syscall.SIGCONT)
-	b.wait("the gNB has it", func() bool { return len(b.gnbs[0].Inbox.Of(ngap.Paging.Request())) == 1 })
+	b.awaitPaging()
 
 	b.run(b.balancer, "ip link set front xdpgeneric off")
 	b.until("the device is taken", func() bool { return len(b.status().Interfaces) == 2 })

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ngaplb/ctrl/api"
+	"ngaplb/ngap"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
 )
@@ -76,11 +77,14 @@ func (b *bed) talkThroughStack(association int, reason string) {
 // one, by ABORT or by ICMP, a peer would end its association.
 func (b *bed) dieUntilMissed() {
 	b.Helper()
+	ue := b.attach(b.gnbs[0], 1, sim.Access{})[0]
 	b.daemon.Stop(syscall.SIGKILL)
 	b.run(b.balancer, "nft add table inet missed", "nft add chain inet missed in { type filter hook input priority 0 ; }",
 		"nft add rule inet missed in meta l4proto sctp counter", "nft add chain inet missed out { type filter hook output priority 0 ; }",
 		"nft add rule inet missed out meta skuid 0 accept", "nft add rule inet missed out meta l4proto sctp counter",
 		"nft add rule inet missed out icmp type destination-unreachable counter", "nft add rule inet missed out icmpv6 type parameter-problem counter")
+	b.Do(func() { ue.Echo(66) })
+	b.page()
 	b.until("a packet has come", func() bool {
 		return !strings.Contains(b.run(b.balancer, "nft list chain inet missed in"), "packets 0 ")
 	})
@@ -89,6 +93,22 @@ func (b *bed) dieUntilMissed() {
 	}
 	b.run(b.balancer, "nft delete table inet missed")
 	b.must(b.daemon.Start(b.Context()))
+	b.awaitPaging()
+	b.wait("the UE has its answer", func() bool { return ue.Answers == 2 })
+	b.Do(ue.Release)
+}
+
+// page has the first AMF send each gNB a message.
+func (b *bed) page() {
+	b.Do(func() {
+		b.gnbs[0].Inbox = nil
+		b.amfs[0].Broadcast(ngap.Build(nil, ngap.Paging.Request(), ngap.Ignore))
+	})
+}
+
+func (b *bed) awaitPaging() {
+	b.Helper()
+	b.wait("the gNB is paged", func() bool { return len(b.gnbs[0].Inbox.Of(ngap.Paging.Request())) == 1 })
 }
 
 // talkWithoutLoss is talkInXDP for a load under which XDP itself redirects. A stalled machine may
