@@ -73,8 +73,12 @@ func (a attachment) mode() config.XDPMode {
 }
 
 func (s *devices) noteArrival(index int) {
-	if _, known := s.arrivals[index]; !known {
-		s.arrivals[index], s.newArrival = struct{}{}, true
+	if _, known := s.arrivals[index]; known {
+		return
+	}
+	s.arrivals[index] = struct{}{}
+	if _, isAttached := s.attached[index]; !isAttached {
+		s.newArrival = true
 	}
 }
 

@@ -64,11 +64,9 @@ func (d *daemon) describeHost(s *api.Status) {
 }
 
 func (d *daemon) deviceWarnings() (warnings []api.Warning) {
-	var problems []error
-	for _, index := range slices.Sorted(maps.Keys(d.unattached)) {
-		problems = append(problems, d.unattached[index].err)
-	}
-	for _, err := range problems[:min(len(problems), maxShown)] {
+	unattached := slices.Sorted(maps.Keys(d.unattached))
+	for _, index := range unattached[:min(len(unattached), maxShown)] {
+		err := d.unattached[index].err
 		warnings = append(warnings, api.Warning{
 			Kind: api.WarnNoXDP, Problem: err.Error() + ", so its peers go through the host's stack, which is slower", Fix: fixForDevice(err),
 		})

@@ -88,10 +88,14 @@ func (e *Endpoint) needsProof(a *association, i uint8) bool {
 // WayOf gives the way of the path that a packet came by, if it is of an association.
 func (e *Endpoint) WayOf(src netip.Addr, h chunk.Header) (way bpf.Way, ok bool) {
 	a := e.byTag[h]
-	if a == nil || a.pathTo(src) < 0 {
+	if a == nil {
 		return 0, false
 	}
-	return a.Paths[a.pathTo(src)].Way, true
+	i := a.pathTo(src)
+	if i < 0 {
+		return 0, false
+	}
+	return a.Paths[i].Way, true
 }
 
 // Flow is a path of an association.

@@ -66,7 +66,6 @@ func (h *Host) take(next hostnet.Hop) bpf.HopID {
 	if id == 0 && len(h.free) > 0 {
 		id, h.free = h.free[0], h.free[1:]
 		h.hopIDs[next], h.hops[id] = id, hop{Hop: next}
-		h.inUse[next.Device]++
 		h.publish(id)
 		if h.table[id].Ifindex == 0 {
 			h.ask(request{Hop: next})
@@ -84,7 +83,6 @@ func (h *Host) Release(id bpf.HopID) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.hops[id].references--; h.hops[id].references == 0 {
-		h.inUse[h.hops[id].Device]--
 		delete(h.hopIDs, h.hops[id].Hop)
 		h.retire(id)
 	}

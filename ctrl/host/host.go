@@ -43,7 +43,6 @@ type Host struct {
 	hopIDs     map[hostnet.Hop]bpf.HopID
 	free       []bpf.HopID
 	inherited  []bpf.HopID
-	inUse      map[int]int // hops by interface
 }
 
 // Open starts to keep a table of next hops current. Entries that a predecessor left stay as they
@@ -54,7 +53,7 @@ func Open(table []bpf.Hop) (*Host, error) { return OpenWith(table, new(bpf.Short
 func OpenWith(table []bpf.Hop, shortcuts *bpf.Shortcuts) (*Host, error) {
 	h := &Host{
 		changes: make(chan struct{}, 1), requests: make(chan request, 1024), recheck: make(chan struct{}, 1), done: make(chan struct{}),
-		table: table, hops: make([]hop, len(table)), hopIDs: make(map[hostnet.Hop]bpf.HopID), inUse: make(map[int]int),
+		table: table, hops: make([]hop, len(table)), hopIDs: make(map[hostnet.Hop]bpf.HopID),
 	}
 	h.policies.shared = shortcuts
 	for id := bpf.HopID(1); int(id) < len(table); id++ {

@@ -18,13 +18,15 @@ type policyWatch struct {
 
 func (w *policyWatch) seen() uint64 { return atomic.LoadUint64(&w.shared.PoliciesSeen) }
 
+func (w *policyWatch) isBehindXDP() bool { return w.seen() != w.read.Load() }
+
 func (h *Host) policiesInDoubt() bool {
-	return h.policies.announced.Load() != h.policies.followed.Load() || h.policies.seen() != h.policies.read.Load()
+	return h.policies.announced.Load() != h.policies.followed.Load() || h.policies.isBehindXDP()
 }
 
 // CheckPolicies has the IPsec policies read again if XDP has found them changed. Changes then fires.
 func (h *Host) CheckPolicies() {
-	if h.policies.seen() != h.policies.read.Load() {
+	if h.policies.isBehindXDP() {
 		select {
 		case h.recheck <- struct{}{}:
 		default:

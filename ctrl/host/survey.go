@@ -42,12 +42,11 @@ type Survey struct {
 func (h *Host) InUse() (indexes []int) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for index, hops := range h.inUse {
-		if hops > 0 {
-			indexes = append(indexes, index)
-		}
+	for next := range h.hopIDs {
+		indexes = append(indexes, next.Device)
 	}
-	return indexes
+	slices.Sort(indexes)
+	return slices.Compact(indexes)
 }
 
 // Look finds the interfaces for these listen addresses and AMFs, besides those named and those
