@@ -65,7 +65,8 @@ type Association struct {
 	HeardAt           Instant
 	AckNow            bool
 	Recovering        bool
-	Reserved          uint16
+	Backoff           uint8
+	Repeated          bool
 	Head              CellID
 	Unsent            CellID
 	Tail              CellID
@@ -90,7 +91,9 @@ type Association struct {
 	Duplicates        [4]TSN
 	Record            CellID
 	Retransmissions   uint32
-	Spare             [24]uint8
+	BeatAt            Instant
+	NarrowestMTU      uint16
+	Spare             [14]uint8
 }
 
 type AssociationID uint32
@@ -123,43 +126,46 @@ type CellCache struct {
 type CellID uint32
 
 type Control struct {
-	_                structs.HostLayout
-	Secret           uint64
-	SlotMask         uint32
-	BucketMask       uint32
-	TagBucketMask    uint32
-	FirstLargeCell   CellID
-	UELimit          uint32
-	QueueLimit       uint32
-	SizeLimit        uint32
-	FastPath         bool
-	RepairSTMSI      bool
-	AllowList        bool
-	Tracing          bool
-	AdmitInterval    int64
-	ActiveSteering   uint32
-	FirstBackPort    uint16
-	LastBackPort     uint16
-	TraceGNB         GNBID
-	TraceUE          FrontID
-	AcksUntil        Instant
-	FrontIDBase      FrontID
-	FrontIDFixed     FrontID
-	OrdinaryUELimit  uint32
-	Gap1             [44]uint8
-	LastFrontID      FrontID
-	UEs              int32
-	Gap2             [56]uint8
-	FreeCells        [2]FreeList
-	Gap3             [32]uint8
-	AMFUEs           [64]int32
-	PuntedBytes      [4096]int32
-	Interfaces       [64]Interface
-	Handling         [2][3][128]Handling
-	Steering         [2]Steering
-	CookieKey        [32]uint8
-	LastBackPortUsed uint16
-	Spare            [62]uint8
+	_                 structs.HostLayout
+	Secret            uint64
+	SlotMask          uint32
+	BucketMask        uint32
+	TagBucketMask     uint32
+	FirstLargeCell    CellID
+	UELimit           uint32
+	QueueLimit        uint32
+	SizeLimit         uint32
+	FastPath          bool
+	RepairSTMSI       bool
+	AllowList         bool
+	Tracing           bool
+	AdmitInterval     int64
+	ActiveSteering    uint32
+	FirstBackPort     uint16
+	LastBackPort      uint16
+	TraceGNB          GNBID
+	TraceUE           FrontID
+	AcksUntil         Instant
+	FrontIDBase       FrontID
+	FrontIDFixed      FrontID
+	OrdinaryUELimit   uint32
+	TrafficClass      uint8
+	Gap1              [43]uint8
+	LastFrontID       FrontID
+	UEs               int32
+	Gap2              [56]uint8
+	FreeCells         [2]FreeList
+	Gap3              [32]uint8
+	AMFUEs            [64]int32
+	PuntedBytes       [4096]int32
+	Interfaces        [64]Interface
+	Handling          [2][3][128]Handling
+	Steering          [2]Steering
+	CookieKey         [32]uint8
+	LastBackPortUsed  uint16
+	PreviousCookieKey [32]uint8
+	Spare             [22]uint8
+	CookieKeySince    Instant
 }
 
 type Counters struct {

@@ -26,12 +26,12 @@ func Cleanup(cfg *config.Config) error {
 	if info, err := os.Lstat(cfg.ControlSocket); err == nil && info.Mode().Type() == fs.ModeSocket {
 		_ = os.Remove(cfg.ControlSocket) // the next daemon would replace it anyway
 	}
-	_ = abortAll(cfg.StateDir) // peers that are not told find out by their heartbeats
+	_ = abortAll(cfg.StateDir, cfg.SCTP.DSCP) // peers that are not told find out by their heartbeats
 	return state.clear()
 }
 
 // abortAll sends an ABORT for each association that a state directory holds.
-func abortAll(stateDir string) error {
+func abortAll(stateDir string, dscp config.DSCP) error {
 	datapath, err := bpf.OpenTables(stateDir)
 	if err != nil {
 		return err
@@ -50,6 +50,7 @@ func abortAll(stateDir string) error {
 		return err
 	}
 	defer network.Close()
+	network.SetTrafficClass(dscp.TrafficClass())
 
 	associations := shm.Associations(datapath.Regions)
 	for i := range associations {

@@ -158,7 +158,7 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 		}
 	}
 	d.present = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return !d.host.View().Has(a) })
-	d.chooseSources()
+	d.configureHost()
 	d.relay = relay.New(relay.Environment{Memory: d.memory, Clock: host.Now, Wire: d.host, Log: d.log, Pool: pool, Save: func(pool relay.Pool) {
 		if err := state.savePool(pool); err != nil {
 			d.warn("save", "cannot store the pool: "+err.Error(), "make room in state_dir, or a restart will forget the latest changes")
@@ -255,7 +255,7 @@ func (d *daemon) reload(next *config.Config) error {
 	}
 	d.config = next
 	d.level.Set(next.Log.Level)
-	d.chooseSources()
+	d.configureHost()
 	d.relay.Reload(next)
 	d.redirects.RetryNow()
 	d.hostChanged()

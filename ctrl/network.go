@@ -51,7 +51,8 @@ func (d *daemon) adoptNetwork() {
 	d.followFirewall()
 }
 
-func (d *daemon) chooseSources() {
+func (d *daemon) configureHost() {
+	d.host.SetTrafficClass(d.config.SCTP.DSCP.TrafficClass())
 	d.host.SetSources(hostnet.Sources{Configured: d.config.SourceAddrs(), Listen: d.config.ListenAddrs()})
 }
 

@@ -64,7 +64,7 @@ func (d *daemon) openStack() error {
 		d.inboxes = append(d.inboxes,
 			inbox{Inbox: sockets.Traffic, take: d.takeFromStack, isTraffic: true},
 			inbox{Inbox: sockets.Inits, take: d.takeFromStack},
-			inbox{Inbox: sockets.TooBig, take: d.takeTooBig})
+			inbox{Inbox: sockets.Errors, take: d.takeError})
 	}
 	d.host.OnSent = func(peer netip.Addr, errno unix.Errno) { d.refusals.Sent(peer, errno, host.Now) }
 	d.guard, err = netfilter.OpenGuard(d.config.StateDir)
@@ -111,9 +111,12 @@ func (d *daemon) takeWitness(p ip.Datagram) {
 	}
 }
 
-func (d *daemon) takeTooBig(p rawsock.Packet) {
+func (d *daemon) takeError(p rawsock.Packet) {
 	if quoted, ok := ip.ReadTooBig(p.Payload); ok {
 		d.relay.SCTP.PacketTooBig(quoted.Dst, quoted.SCTP, quoted.MTU)
+	}
+	if quoted, ok := ip.ReadNoSCTP(p.Payload); ok {
+		d.relay.SCTP.ProtocolUnreachable(quoted.Src, quoted.Dst, quoted.SCTP)
 	}
 }
 

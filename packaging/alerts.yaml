@@ -43,6 +43,13 @@ groups:
         annotations:
           summary: "The host refuses or loses ngaplb's packets: {{ $labels.kind }}."
           description: "`ngaplb ctl status` gives the cause and the fix."
+      - alert: NgaplbPeersUnreachable
+        expr: ngaplb_warning{kind=~"path_down|peer_silent|data_stuck"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A gNB or an AMF cannot be reached by some path: {{ $labels.kind }}."
+          description: "`ngaplb ctl status` names the peer."
       - alert: NgaplbAMFSlow
         expr: histogram_quantile(0.9, rate(ngaplb_amf_first_answer_seconds_bucket[5m])) > 1
         for: 5m

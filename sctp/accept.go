@@ -10,7 +10,8 @@ import (
 	"ngaplb/sctp/chunk"
 )
 
-// onInit answers an INIT and keeps nothing of it (§5.1, §5.2.2).
+// onInit answers an INIT and keeps nothing of it (§5.1, §5.2.1, §5.2.2). A peer that was dialled
+// may send one too.
 func (e *Endpoint) onInit(p *packet, c chunk.TLV) {
 	if !e.inits.admit(p.src, e.now, e.config.HandshakesPerSecond) {
 		e.drops[DropHandshakeRate]++
@@ -18,33 +19,69 @@ func (e *Endpoint) onInit(p *packet, c chunk.TLV) {
 	}
 	o, ok := readOffer(p.src, c)
 	existing := e.byPeer[p.peerKey()]
-	listening := p.DstPort == e.config.Port && slices.Contains(e.config.Listen, p.dst)
+	isListening := p.DstPort == e.config.Port && slices.Contains(e.config.Listen, p.dst)
+	wasDialled := existing != nil && existing.Side == bpf.SideBack
 	switch {
-	case !ok:
+	case !ok || o.Tag == 0:
 		e.drops[DropMalformed]++
-		return
 	case existing != nil && existing.State == bpf.StateShutdownAckSent:
 		e.sendChunk(existing, existing.LivePath, chunk.ShutdownAck, nil) // §9.2
-		return
-	case existing != nil && !listening:
+	case existing != nil && !wasDialled && !isListening:
 		e.drops[DropWrongState]++
-		return
-	case !listening || !e.allows(p.src):
+	case !wasDialled && (!isListening || !e.allows(p.src)):
 		e.drops[DropNoAssociation]++
 		e.reply(p, o.Tag, chunk.Abort, 0, nil)
-		return
 	case o.refusal != 0:
 		e.drops[DropMalformed]++
 		e.reply(p, o.Tag, chunk.Abort, 0, chunk.AppendParameter(nil, o.refusal, nil))
-		return
+	case len(e.newAddresses(existing, o)) > 0:
+		e.refuseNewAddresses(existing, p, o)
+	default:
+		e.answerInit(existing, p, o)
 	}
+}
 
+func (e *Endpoint) allows(addr netip.Addr) bool { return e.config.Allow == nil || e.config.Allow(addr) }
+
+// usable are those of a peer's listed addresses that an association would take.
+func (e *Endpoint) usable(a *association, listed []netip.Addr) []netip.Addr {
+	ours := e.sources(a)
+	return slices.DeleteFunc(slices.Clone(listed), func(addr netip.Addr) bool {
+		return slices.Contains(ours, addr) || a.Side == bpf.SideFront && !e.allows(addr)
+	})
+}
+
+// newAddresses are those that an INIT would add to an association.
+func (e *Endpoint) newAddresses(a *association, o offer) []netip.Addr {
+	if a == nil || a.State == bpf.StateCookieWait {
+		return nil
+	}
+	return slices.DeleteFunc(e.usable(a, o.addresses), a.lists)
+}
+
+// refuseNewAddresses is §5.2.2. If the peer has really restarted, the heartbeat draws an ABORT, and
+// its next try finds the way clear.
+func (e *Endpoint) refuseNewAddresses(a *association, p *packet, o offer) {
+	e.drops[DropWrongState]++
+	e.reply(p, o.Tag, chunk.Abort, 0, chunk.AppendParameter(nil, chunk.NewAddresses, appendListed(nil, e.newAddresses(a, o))))
+	e.Heartbeat(a.id)
+}
+
+func (e *Endpoint) answerInit(existing *association, p *packet, o offer) {
+	key := e.cookieKeys[0]
 	state := cookie{
 		Created: e.now, Peer: o.InitFields, Tag: random32(), FirstTSN: bpf.TSN(random32()),
-		PeerPort: p.SrcPort, LocalPort: p.DstPort, Local: p.dst.As16(), Tie: e.tie(existing),
+		PeerPort: p.SrcPort, LocalPort: p.DstPort, Local: p.dst.As16(), Tie: key.tie(existing),
 	}
-	ours := slices.DeleteFunc(slices.Clone(e.config.Listen), func(a netip.Addr) bool { return a.Is4() && !o.ipv4 || a.Is6() && !o.ipv6 })
-	value := chunk.AppendParameter(e.appendOffer(state.Tag, state.FirstTSN, ours), chunk.StateCookie, e.bake(state, o.addresses))
+	ours := slices.Clone(e.config.Listen)
+	if existing != nil && existing.Side == bpf.SideBack {
+		ours = e.sources(existing)
+	}
+	if existing != nil && existing.State < bpf.StateEstablished { // §5.2.1: both ends dial at once
+		state.Tag, state.FirstTSN = existing.LocalTag, existing.NextTSN
+	}
+	ours = slices.DeleteFunc(ours, func(a netip.Addr) bool { return a.Is4() && !o.ipv4 || a.Is6() && !o.ipv6 })
+	value := chunk.AppendParameter(e.appendOffer(state.Tag, state.FirstTSN, ours), chunk.StateCookie, key.bake(state, o.addresses))
 	for _, unknown := range o.unrecognized {
 		value = chunk.AppendParameter(value, chunk.UnrecognizedParameter, padded(unknown))
 	}
@@ -55,16 +92,15 @@ func padded(t chunk.TLV) []byte {
 	return append(slices.Clone(t), make([]byte, chunk.Padded(len(t))-len(t))...)
 }
 
-func (e *Endpoint) allows(addr netip.Addr) bool { return e.config.Allow == nil || e.config.Allow(addr) }
-
 // onCookieEcho gives the association that the rest of the packet belongs to (§5.1.5, §5.2.4).
 func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
-	state, addresses, ok := e.openCookie(c.Value())
-	if !ok || state.Tag != p.Tag || state.PeerPort != p.SrcPort || state.LocalPort != p.DstPort || !slices.Contains(addresses, p.src) {
+	state, ok := e.openCookie(c.Value())
+	if !ok || state.Tag != p.Tag || state.PeerPort != p.SrcPort || state.LocalPort != p.DstPort || !slices.Contains(state.addresses, p.src) {
 		e.drops[DropBadCookie]++
 		return nil
 	}
-	if a := e.byTag[p.Header]; a != nil {
+	a := e.byTag[p.Header]
+	if a != nil && a.State >= bpf.StateEstablished {
 		if a.PeerTag != state.Peer.Tag {
 			e.drops[DropBadCookie]++
 			return nil
@@ -79,38 +115,71 @@ func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
 		return nil
 	}
 
-	peer := netip.AddrPortFrom(addresses[0], p.SrcPort)
+	if a != nil { // cases B and D: both ends dialled
+		e.agreeOnPaths(e.edit(a), state.addresses)
+		a.agree(state.Peer)
+	} else {
+		a = e.accept(p, state)
+	}
+	if a == nil {
+		return nil
+	}
+	e.reply(p, a.PeerTag, chunk.CookieAck, 0, nil)
+	a.askedAt = state.Created
+	e.establish(a)
+	if a.closed {
+		return nil
+	}
+	return a
+}
+
+// accept makes the association that a cookie describes, in place of one whose peer has restarted.
+func (e *Endpoint) accept(p *packet, state openedCookie) *association {
+	peer := netip.AddrPortFrom(state.addresses[0], p.SrcPort)
+	shared := bpf.Association{Side: bpf.SideFront, LocalTag: state.Tag, LocalPort: p.DstPort, PeerPort: p.SrcPort}
+	var locals []netip.Addr
 	if old := e.byPeer[peerKey{peer, p.DstPort}]; old != nil {
-		if state.Tie != e.tie(old) || state.Peer.Tag == old.PeerTag {
-			e.drops[DropBadCookie]++ // case C, or a replay
+		if !e.mayRestart(old, p, state) {
 			return nil
 		}
-		if old.State == bpf.StateShutdownAckSent {
-			e.sendChunk(old, old.LivePath, chunk.ShutdownAck, nil)
-			e.reply(p, state.Peer.Tag, chunk.Error, 0, chunk.AppendParameter(nil, chunk.CookieWhileShuttingDown, nil))
-			return nil
+		if old.Side == bpf.SideBack {
+			shared.Side, shared.GNB, shared.AMF, locals = old.Side, old.GNB, old.AMF, old.locals
 		}
 		e.end(old, Restarted) // case A
 	}
-
-	var gnb bpf.GNBID
-	if ok = len(e.free) > 0; ok {
-		gnb, ok = e.handler.Accept(peer)
+	if shared.Side == bpf.SideFront && p.DstPort != e.config.Port { // what it was to restart has ended
+		e.drops[DropNoAssociation]++
+		e.reply(p, state.Peer.Tag, chunk.Abort, 0, nil)
+		return nil
 	}
-	if !ok {
+
+	hasRoom := len(e.free) > 0
+	if hasRoom && shared.Side == bpf.SideFront {
+		shared.GNB, hasRoom = e.handler.Accept(peer)
+	}
+	if !hasRoom {
 		e.drops[DropNoRoom]++
 		e.reply(p, state.Peer.Tag, chunk.Abort, 0, chunk.AppendParameter(nil, chunk.OutOfResource, nil))
 		return nil
 	}
-	a := e.open(bpf.Association{GNB: gnb, Side: bpf.SideFront, LocalTag: state.Tag, LocalPort: p.DstPort, PeerPort: p.SrcPort}, state.FirstTSN)
+	a := e.open(shared, state.FirstTSN)
+	a.locals = locals
 	a.agree(state.Peer)
-	a.Paths[0] = bpf.Path{Peer: bpf.AddressOf(peer.Addr()), Local: bpf.Address{Bytes: state.Local}, Way: bpf.WayUnproven}
-	e.route(a, 0)
-	e.confirm(a, 0)
-	e.keepOthers(a, slices.DeleteFunc(addresses, func(addr netip.Addr) bool { return !e.allows(addr) }))
-	e.reply(p, a.PeerTag, chunk.CookieAck, 0, nil)
-	if e.establish(a); a.closed {
-		return nil
-	}
+	e.openPath(a, primaryPath, bpf.Address{Bytes: state.Local}.Addr(), peer.Addr())
+	e.confirm(a, primaryPath)
+	e.keepOthers(a, state.addresses)
 	return a
+}
+
+func (e *Endpoint) mayRestart(old *association, p *packet, state openedCookie) bool {
+	if state.Tie != state.key.tie(old) || state.Peer.Tag == old.PeerTag {
+		e.drops[DropBadCookie]++ // case C, or a replay
+		return false
+	}
+	if old.State == bpf.StateShutdownAckSent {
+		e.sendChunk(old, old.LivePath, chunk.ShutdownAck, nil)
+		e.reply(p, state.Peer.Tag, chunk.Error, 0, chunk.AppendParameter(nil, chunk.CookieWhileShuttingDown, nil))
+		return false
+	}
+	return true
 }

@@ -18,25 +18,31 @@ type association struct {
 
 	held held
 
+	timers *Timers
+
 	// Loss recovery.
-	backoff      uint8
-	errors       uint8
+	errors       int // timeouts in a row
+	firstErredAt bpf.Instant
 	erredAt      bpf.Instant
-	erredTSN     bpf.TSN // AckedTSN when T3-rtx last expired
+	erredTSN     bpf.TSN // AckedTSN at the latest
 	resends      int     // cells marked for it
 	fastRecovery bool
 	recoverTSN   bpf.TSN
 	hurry        bool // the next retransmission ignores cwnd
+	onePacket    bool // no more may be in flight between a timeout and an acknowledgement (§7.2.3)
 	probing      bool // a chunk was sent into a closed window
+	sacked       bool // a SACK has come since then, or since the latest timeout
 	stalledTSN   bpf.TSN
 	pace         pace
 
-	// The slow timers: T1 or T2, and one for each path.
+	// The slow timers: T1 or T2, and those of the paths.
 	deadline  bpf.Instant
 	tries     uint8
-	handshake []byte // the chunks that T1 sends again
-	checks    [bpf.MaxPaths]pathCheck
+	handshake []byte      // the chunks that T1 sends again
+	askedAt   bpf.Instant // when they were first sent
+	paths     [bpf.MaxPaths]pathState
 	others    []netip.Addr // the further addresses that the peer listed, which take turns at the spare paths
+	locals    []netip.Addr // those of ours that its paths have had
 	heapIndex int
 }
 
@@ -68,6 +74,7 @@ func (e *Endpoint) open(shared bpf.Association, firstTSN bpf.TSN) *association {
 
 func (e *Endpoint) register(id ID) *association {
 	a := &association{Association: &e.mem.Associations[id], id: id, heapIndex: -1}
+	a.timers = &e.timersBySide[a.Side]
 	e.all[id], e.byTag[a.key()] = a, a
 	return a
 }
@@ -82,6 +89,11 @@ func (a *association) agree(peer chunk.InitFields) {
 func (e *Endpoint) establish(a *association) {
 	a.State, a.deadline, a.handshake = bpf.StateEstablished, 0, nil
 	a.restartCwnd()
+	a.findNarrowest()
+	a.allowForHandshake(e.now.Sub(a.askedAt))
+	for i := range pathIndex(bpf.MaxPaths) {
+		e.planFirstSearch(a, i)
+	}
 	e.startChecks(a)
 	e.handler.Up(a.id)
 }
@@ -90,14 +102,10 @@ func (e *Endpoint) establish(a *association) {
 // the peer: the counts of errors begin again.
 func (e *Endpoint) adopt(id ID) {
 	a := e.edit(e.register(id))
-	a.others = readAddresses(e.mem.AppendRecord(nil, a.Record))
-	for i := range a.Paths {
-		if p := &a.Paths[i]; p.State != bpf.PathStateUnused {
-			p.Hop = 0 // the predecessor's
-			e.route(a, i)
-			if p.State != bpf.PathStateUnconfirmed {
-				e.byPeer[a.peerKey(p.Peer.Addr())] = a
-			}
+	e.loadRecord(a)
+	for i := range pathIndex(bpf.MaxPaths) {
+		if a.Paths[i].State != bpf.PathStateUnused {
+			e.adoptPath(a, i)
 		}
 	}
 
@@ -126,7 +134,7 @@ func (e *Endpoint) release(a *association) {
 	e.edit(a)
 	e.mem.Withdraw(a.id)
 	delete(e.byTag, a.key())
-	for i := range a.Paths {
+	for i := range pathIndex(bpf.MaxPaths) {
 		e.unlist(a, i)
 	}
 	for c := a.Unsent; c != 0; c = e.mem.Cell(c).Next {
@@ -162,4 +170,11 @@ func (e *Endpoint) sendAbort(a *association) {
 	if a.State != bpf.StateCookieWait {
 		e.sendChunk(a, a.LivePath, chunk.Abort, chunk.AppendParameter(nil, chunk.UserAbort, nil))
 	}
+}
+
+// abortFor ends an association whose peer has broken the protocol.
+func (e *Endpoint) abortFor(a *association, cause chunk.Code, detail []byte) {
+	e.drops[DropMalformed]++
+	e.sendChunk(a, a.HeardPath, chunk.Abort, chunk.AppendParameter(nil, cause, detail))
+	e.end(a, Violation)
 }

@@ -1,9 +1,6 @@
 package sctp
 
-import "time"
-
-// One congestion state serves an association, since only its live path carries DATA. src/sctp.h
-// has the twins of measure and growCwnd.
+// The congestion state is the live path's: see failover.go. src/sctp.h has the twin of growCwnd.
 
 func (a *association) mtu() uint32 { return uint32(a.Paths[a.LivePath].MTU) }
 
@@ -33,24 +30,4 @@ func (a *association) growCwnd(flightBefore uint32) {
 	if a.Flight == 0 {
 		a.PartialBytesAcked = 0
 	}
-}
-
-// measure takes a round-trip time (§6.3.1).
-func (a *association) measure(elapsed time.Duration) {
-	rtt := uint32(min(elapsed, time.Minute).Microseconds()) + 1
-	if a.SrttUs == 0 {
-		a.SrttUs, a.RttvarUs = rtt, rtt/2
-		return
-	}
-	a.RttvarUs += (max(rtt, a.SrttUs)-min(rtt, a.SrttUs))/4 - a.RttvarUs/4
-	a.SrttUs += rtt/8 - a.SrttUs/8
-}
-
-// rto is the retransmission timeout after so many doublings.
-func (a *association) rto(doublings uint8) time.Duration {
-	rto := rtoInitial
-	if a.SrttUs != 0 {
-		rto = max((time.Duration(a.SrttUs)+4*time.Duration(a.RttvarUs))*time.Microsecond, rtoMin)
-	}
-	return min(rto<<min(doublings, 4), rtoMax)
 }

@@ -2,7 +2,10 @@ package sctp
 
 import (
 	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
 	"encoding/binary"
+	"hash"
 	"net/netip"
 
 	"ngaplb/bpf"
@@ -24,46 +27,66 @@ type cookie struct {
 
 const macSize = 20
 
-func (e *Endpoint) sign(data []byte) []byte {
-	e.mac.Reset()
-	e.mac.Write(data)
-	return e.mac.Sum(nil)[:macSize]
+// cookieKey is a keyed MAC.
+type cookieKey struct{ hash.Hash }
+
+func (k cookieKey) sign(data []byte) []byte {
+	k.Reset()
+	k.Write(data)
+	return k.Sum(nil)[:macSize]
 }
 
 // tie is derived from the tags without giving them away, so an INIT needs to store nothing.
-func (e *Endpoint) tie(a *association) uint64 {
+func (k cookieKey) tie(a *association) uint64 {
 	if a == nil {
 		return 0
 	}
-	return binary.BigEndian.Uint64(e.sign(binary.BigEndian.AppendUint64(nil, uint64(a.LocalTag)<<32|uint64(a.PeerTag)))) | 1
+	return binary.BigEndian.Uint64(k.sign(binary.BigEndian.AppendUint64(nil, uint64(a.LocalTag)<<32|uint64(a.PeerTag)))) | 1
 }
 
-func appendAddresses(dst []byte, addresses []netip.Addr) []byte {
-	for _, addr := range addresses {
-		octets := addr.As16()
-		dst = append(dst, octets[:]...)
+// loadCookieKeys takes them from the shared state, where they let a handshake outlast the daemon.
+func (e *Endpoint) loadCookieKeys() {
+	c := e.mem.Control
+	if c.CookieKeySince == 0 {
+		c.PreviousCookieKey = c.CookieKey
+		c.CookieKeySince = e.now
 	}
-	return dst
+	e.cookieKeys = [...]cookieKey{{hmac.New(sha256.New, c.CookieKey[:])}, {hmac.New(sha256.New, c.PreviousCookieKey[:])}}
 }
 
-func readAddresses(data []byte) (addresses []netip.Addr) {
-	for ; len(data) >= 16; data = data[16:] {
-		addresses = append(addresses, netip.AddrFrom16([16]byte(data)).Unmap())
+// renewCookieKey is §5.1.3. A key opens cookies for as long again as it made them.
+func (e *Endpoint) renewCookieKey() {
+	c := e.mem.Control
+	if e.now.Sub(c.CookieKeySince) < cookieKeyLife {
+		return
 	}
-	return addresses
+	c.PreviousCookieKey = c.CookieKey
+	c.CookieKeySince = e.now
+	_, _ = rand.Read(c.CookieKey[:]) // never fails
+	e.loadCookieKeys()
 }
 
-func (e *Endpoint) bake(c cookie, addresses []netip.Addr) []byte {
+func (k cookieKey) bake(c cookie, addresses []netip.Addr) []byte {
 	data, _ := binary.Append(nil, binary.BigEndian, c) // a fixed-size struct cannot fail
 	data = appendAddresses(data, addresses)
-	return append(data, e.sign(data)...)
+	return append(data, k.sign(data)...)
 }
 
-func (e *Endpoint) openCookie(data []byte) (c cookie, addresses []netip.Addr, ok bool) {
+// openedCookie is one that has come back with a right MAC.
+type openedCookie struct {
+	cookie
+	addresses []netip.Addr
+	key       cookieKey
+}
+
+func (e *Endpoint) openCookie(data []byte) (c openedCookie, ok bool) {
 	signed := len(data) - macSize
-	if signed < 0 || !hmac.Equal(data[signed:], e.sign(data[:signed])) {
-		return c, nil, false
+	for _, key := range e.cookieKeys {
+		if signed >= 0 && hmac.Equal(data[signed:], key.sign(data[:signed])) {
+			n, err := binary.Decode(data[:signed], binary.BigEndian, &c.cookie)
+			c.addresses, c.key = readAddresses(data[n:signed]), key
+			return c, err == nil
+		}
 	}
-	n, err := binary.Decode(data[:signed], binary.BigEndian, &c)
-	return c, readAddresses(data[n:signed]), err == nil
+	return c, false
 }

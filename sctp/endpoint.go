@@ -7,10 +7,7 @@
 package sctp
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
 	"errors"
-	"hash"
 	"net/netip"
 
 	"ngaplb/bpf"
@@ -34,7 +31,8 @@ type Config struct {
 	Queue               int
 	HandshakesPerSecond int
 	// Allow says which addresses an accepted peer may use. Nil allows all.
-	Allow func(netip.Addr) bool
+	Allow  func(netip.Addr) bool
+	Timers Timers
 }
 
 // Route is the way to a peer.
@@ -94,6 +92,8 @@ const (
 	Restarted   Reason = "the peer restarted"
 	ShutDown    Reason = "shut down"
 	Interrupted Reason = "handshake interrupted by a restart"
+	NoSCTP      Reason = "the peer's host has no SCTP"
+	Violation   Reason = "the peer broke the rules of SCTP"
 )
 
 // The ways in which Dial and Send fail.
@@ -107,24 +107,27 @@ var (
 
 // Endpoint is all associations of one process.
 type Endpoint struct {
-	mem     *shm.Memory
-	clock   func() bpf.Instant
-	now     bpf.Instant
-	wire    Wire
-	handler Handler
-	config  Config
+	mem          *shm.Memory
+	clock        func() bpf.Instant
+	now          bpf.Instant
+	wire         Wire
+	handler      Handler
+	config       Config
+	timersBySide [2]Timers
 
-	all     []*association // by ID; nil where closed
-	free    []ID
-	byTag   map[chunk.Header]*association
-	byPeer  map[peerKey]*association // confirmed addresses only, so that listing one captures nothing
-	timers  timerHeap
-	touched []*association
-	probes  map[chunk.Header]probe
+	all      []*association // by ID; nil where closed
+	free     []ID
+	byTag    map[chunk.Header]*association
+	byPeer   map[peerKey]*association // confirmed addresses only, so that listing one captures nothing
+	timers   timerHeap
+	touched  []*association
+	denials  map[netip.Addr]*denial
+	searches map[addressPair]sharedSearch
+	probes   map[chunk.Header]probe
 	// firewallSince is when the host's firewall last changed, or zero while it has none.
 	firewallSince bpf.Instant
 
-	mac              hash.Hash
+	cookieKeys       [2]cookieKey // the present one, and the one before
 	inits, responses limiter
 	drops            [dropCount]uint64
 	retransmissions  uint64
@@ -141,13 +144,16 @@ type peerKey struct {
 // handler.
 func New(mem *shm.Memory, clock func() bpf.Instant, wire Wire, handler Handler, config Config) *Endpoint {
 	e := &Endpoint{
-		mem: mem, clock: clock, now: clock(), wire: wire, handler: handler, config: config,
-		all:    make([]*association, len(mem.Associations)),
-		byTag:  make(map[chunk.Header]*association),
-		byPeer: make(map[peerKey]*association),
-		probes: make(map[chunk.Header]probe),
-		mac:    hmac.New(sha256.New, mem.Control.CookieKey[:]),
+		mem: mem, clock: clock, now: clock(), wire: wire, handler: handler,
+		all:      make([]*association, len(mem.Associations)),
+		byTag:    make(map[chunk.Header]*association),
+		byPeer:   make(map[peerKey]*association),
+		denials:  make(map[netip.Addr]*denial),
+		searches: make(map[addressPair]sharedSearch),
+		probes:   make(map[chunk.Header]probe),
 	}
+	e.Configure(config)
+	e.loadCookieKeys()
 	for id := ID(1); int(id) < len(e.all); id++ {
 		if mem.Associations[id].State == bpf.StateClosed {
 			e.free = append(e.free, id)
@@ -160,7 +166,12 @@ func New(mem *shm.Memory, clock func() bpf.Instant, wire Wire, handler Handler, 
 }
 
 // Configure replaces the configuration. Associations keep the window they began with.
-func (e *Endpoint) Configure(config Config) { e.config = config }
+func (e *Endpoint) Configure(config Config) {
+	e.config = config
+	for side, defaults := range defaultTimers {
+		e.timersBySide[side] = config.Timers.or(defaults)
+	}
+}
 
 // Flush sends what the steps since the last Flush have left to send, bundled, and commits.
 func (e *Endpoint) Flush() {

@@ -3,6 +3,7 @@ package sctp
 import (
 	"encoding/binary"
 	"math"
+	"net/netip"
 	"time"
 
 	"ngaplb/bpf"
@@ -12,30 +13,39 @@ import (
 // pathCheck is the state of a path's heartbeats (§8.3) and of its verification (§5.4).
 type pathCheck struct {
 	dueAt      bpf.Instant
-	narrowedAt bpf.Instant // when its MTU was last lowered
 	answeredAt bpf.Instant
 	nonce      uint64
 	rtt        time.Duration
 	awaited    bool
 	misses     uint8
-	witnessed  bool // a packet of it was seen on the wire
+	witnessed  bool        // a packet of it was seen on the wire
+	home       sourceIndex // the local address that it began with
 }
 
-// heartbeatInterval grows with the number of associations, which bounds what idle ones cost.
+// leastSpacing grows with the number of associations, which bounds what idle ones cost.
+func (e *Endpoint) leastSpacing() time.Duration {
+	return time.Duration(len(e.byTag)) * time.Second / heartbeatsPerSecond
+}
+
 func (e *Endpoint) heartbeatInterval(a *association) time.Duration {
-	least := [...]time.Duration{bpf.SideFront: frontHeartbeat, bpf.SideBack: backHeartbeat}[a.Side]
-	return max(least, time.Duration(len(e.byTag))*time.Second/heartbeatsPerSecond)
+	interval := a.timers.Heartbeat
+	if e.firewallSince != 0 {
+		interval = min(interval, proofLife)
+	}
+	return max(interval, e.leastSpacing())
 }
 
 func (e *Endpoint) startChecks(a *association) {
-	for i := range a.Paths {
-		a.checks[i].dueAt, a.checks[i].answeredAt = e.now, e.now
-		if a.Paths[i].State == bpf.PathStateActive {
-			a.checks[i].dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
+	for i := range pathIndex(bpf.MaxPaths) {
+		a.paths[i].dueAt, a.paths[i].answeredAt = e.now, e.now
+		if a.isConfirmed(i) && !a.isFailing(i) && !a.awaitsReturnTo(i) {
+			a.paths[i].dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 		}
 	}
 	e.schedule(a)
 }
+
+func (a *association) awaitsReturnTo(i pathIndex) bool { return i == primaryPath && i != a.LivePath }
 
 // Heartbeat asks for a sign of life on every confirmed path. The answer moves HeardAt, and its
 // absence counts for nothing.
@@ -45,9 +55,9 @@ func (e *Endpoint) Heartbeat(id ID) {
 		return
 	}
 	e.now = e.clock()
-	for i := range a.Paths {
-		if a.Paths[i].State >= bpf.PathStateActive {
-			e.sendHeartbeat(a, uint8(i))
+	for i := range pathIndex(bpf.MaxPaths) {
+		if a.isConfirmed(i) {
+			e.sendHeartbeat(a, i, a.Paths[i].Local.Addr(), 0)
 		}
 	}
 }
@@ -55,100 +65,205 @@ func (e *Endpoint) Heartbeat(id ID) {
 // Suspect has the next hop of every confirmed path resolved again: see Wire.
 func (e *Endpoint) Suspect(id ID) {
 	if a := e.all[id]; a != nil {
-		for i := range a.Paths {
-			if a.Paths[i].State >= bpf.PathStateActive {
+		for i := range pathIndex(bpf.MaxPaths) {
+			if a.isConfirmed(i) {
 				e.wire.Suspect(a.Paths[i].Hop)
 			}
 		}
 	}
 }
 
-// The heartbeat information is the path's nonce and the time.
-const heartbeatInfo = 16
+// beat is the information in a heartbeat of ours.
+type beat struct {
+	nonce  uint64
+	sentAt bpf.Instant
+	source netip.Addr
+	size   packetSize // of an MTU probe, or else zero
+}
 
-func (e *Endpoint) sendHeartbeat(a *association, i uint8) {
-	check := &a.checks[i]
+const beatLength = 36
+
+func (b beat) append(dst []byte) []byte {
+	be, source := binary.BigEndian, b.source.As16()
+	dst = be.AppendUint16(be.AppendUint16(dst, uint16(chunk.HeartbeatInfo)), 4+beatLength)
+	dst = be.AppendUint64(be.AppendUint64(dst, b.nonce), uint64(b.sentAt))
+	return be.AppendUint32(append(dst, source[:]...), uint32(b.size))
+}
+
+func readBeat(info []byte) (b beat, ok bool) {
+	if len(info) != beatLength {
+		return b, false
+	}
+	be := binary.BigEndian
+	return beat{be.Uint64(info), bpf.Instant(be.Uint64(info[8:])), netip.AddrFrom16([16]byte(info[16:])).Unmap(), packetSize(be.Uint32(info[32:]))}, true
+}
+
+// sendHeartbeat pads it to an MTU probe if a size is given (RFC 8899 §6.2.1.2).
+func (e *Endpoint) sendHeartbeat(a *association, i pathIndex, source netip.Addr, size packetSize) {
+	check, path := &a.paths[i], &a.Paths[i]
 	if check.nonce == 0 {
 		check.nonce = uint64(random32())<<32 | uint64(random32())
 	}
-	var value [4 + heartbeatInfo]byte
-	binary.BigEndian.PutUint32(value[:], uint32(chunk.HeartbeatInfo)<<16|uint32(len(value)))
-	binary.BigEndian.PutUint64(value[4:], check.nonce)
-	binary.BigEndian.PutUint64(value[12:], uint64(e.now))
-	e.sendChunk(a, i, chunk.Heartbeat, value[:])
+	out := chunk.Open(e.begin(a), chunk.Heartbeat, 0)
+	out = chunk.Close(beat{check.nonce, e.now, source, size}.append(out), chunk.CommonHeader)
+	if size != 0 {
+		var zeros [bpf.MaxMTU]byte
+		out = chunk.Append(out, chunk.Pad, 0, zeros[:int(size)-ipHeader(path)-len(out)-4])
+	}
+	e.out = out
+	e.wire.Send(source, path.Peer.Addr(), bpf.MaxMTU, chunk.Seal(out))
 }
 
+// onHeartbeatAck ignores one that is not ours, since it may be a predecessor's.
 func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
-	if len(c.Value()) != 4+heartbeatInfo {
-		e.drops[DropMalformed]++
+	b, ok := readBeat(c.Value()[4:])
+	if !ok || b.nonce == 0 || b.sentAt > e.now {
 		return
 	}
-	nonce, sentAt := binary.BigEndian.Uint64(c.Value()[4:]), bpf.Instant(binary.BigEndian.Uint64(c.Value()[12:]))
-	for i := range a.checks {
-		check := &a.checks[i]
-		if check.nonce != nonce || nonce == 0 || sentAt > e.now || a.Paths[i].State == bpf.PathStateUnused {
+	for i := range pathIndex(bpf.MaxPaths) {
+		if a.paths[i].nonce != b.nonce || a.Paths[i].State == bpf.PathStateUnused {
 			continue
 		}
-		e.confirm(a, i)
-		check.rtt, check.awaited, check.misses = e.now.Sub(sentAt), false, 0
-		check.answeredAt = e.now
-		check.dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
-		if i == int(a.LivePath) {
-			a.measure(check.rtt)
-		} else if i == 0 || a.Paths[a.LivePath].State != bpf.PathStateActive { // the primary is back
-			a.LivePath = uint8(i)
-			a.restartCwnd()
+		if b.source != a.Paths[i].Local.Addr() && !e.takeSource(a, i, b.source) {
+			return
 		}
+		e.pathAnswered(a, i, e.now.Sub(b.sentAt))
+		e.probeAnswered(a, i, b)
 		e.schedule(a)
 	}
 }
 
-// checkPath runs when a path's heartbeat, or the answer to it, is due.
-func (e *Endpoint) checkPath(a *association, i uint8) {
-	path, check := &a.Paths[i], &a.checks[i]
-	if check.narrowedAt != 0 && e.now.Sub(check.narrowedAt) > mtuLife {
-		check.narrowedAt = 0
-		e.route(e.edit(a), int(i))
+// pathAnswered is §8.3 for a HEARTBEAT ACK. While DATA is stuck it ends neither the back-off nor the
+// association's count of errors (§8.1), or a peer that only answers heartbeats would be kept for ever.
+func (e *Endpoint) pathAnswered(a *association, i pathIndex, rtt time.Duration) {
+	e.catchUp(a)
+	check, before := &a.paths[i], a.estimate(i)
+	after := before.measure(rtt)
+	if a.isFailing(i) { // RFC 6298 §5: it may be another path by now
+		after = estimate{}.measure(rtt)
 	}
-	live := i == a.LivePath
-	heard := a.HeardAt
-	isBusy := live && i == a.HeardPath && path.State == bpf.PathStateActive && e.now.Sub(heard) < e.heartbeatInterval(a)/2
-	if isBusy && !check.awaited && !e.needsProof(a, i) {
-		check.dueAt = heard.Add(Jitter(e.heartbeatInterval(a)))
-		return
+	if a.isStuck() && !a.probing {
+		after.backoff = before.backoff
+	} else {
+		a.errors = 0
 	}
-	if !check.awaited {
-		e.sendHeartbeat(a, i)
-		check.awaited, check.dueAt = true, e.now.Add(a.rto(0))
-		if live {
-			check.dueAt = e.now.Add(a.rto(check.misses))
-		}
-		return
+	a.setEstimate(i, after)
+	if !a.isConfirmed(i) {
+		e.planFirstSearch(a, i)
+	}
+	e.revivePath(a, i)
+	if i == a.LivePath && check.misses > 0 && a.isStuck() { // an outage has ended
+		e.resendAll(a)
+	} else if a.prefers(i) {
+		e.moveTo(a, i)
 	}
 
+	check.rtt, check.awaited, check.misses, check.answeredAt = rtt, false, 0, e.now
+	check.dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
+	if a.awaitsReturnTo(i) {
+		check.dueAt = e.now.Add(a.rto(i))
+	}
+}
+
+// checkPath runs when a path's heartbeat, or the answer to it, is due.
+func (e *Endpoint) checkPath(a *association, i pathIndex) {
+	e.catchUp(a)
+	switch check := &a.paths[i]; {
+	case check.awaited:
+		e.missHeartbeat(a, i)
+	case e.isShownByTraffic(a, i):
+		check.dueAt = a.HeardAt.Add(Jitter(e.heartbeatInterval(a)))
+	default:
+		e.askPath(a, i)
+	}
+}
+
+func (e *Endpoint) isShownByTraffic(a *association, i pathIndex) bool {
+	isBusy := i == a.LivePath && i == a.HeardPath && e.now.Sub(a.HeardAt) < e.heartbeatInterval(a)/2
+	return isBusy && !a.isFailing(i) && !a.isAwayFromHome(i) && !e.needsProof(a, i)
+}
+
+// askPath sends a heartbeat whose absence of an answer counts.
+func (e *Endpoint) askPath(a *association, i pathIndex) {
+	e.sendHeartbeat(a, i, a.Paths[i].Local.Addr(), 0)
+	e.askFromOtherSources(a, i)
+	wait := a.rto(i)
+	if !a.isConfirmed(i) { // after which another address may take its place
+		wait = max(wait, probeTimeout, a.plainRTO(a.LivePath))
+	}
+	a.paths[i].awaited, a.paths[i].dueAt = true, e.now.Add(wait)
+}
+
+func (e *Endpoint) missHeartbeat(a *association, i pathIndex) {
+	check := &a.paths[i]
 	check.awaited, check.misses = false, min(check.misses, math.MaxUint8-1)+1
-	if check.misses == 2 && path.State != bpf.PathStateUnconfirmed {
-		e.wire.Suspect(path.Hop)
+	if check.misses == 2 && a.isConfirmed(i) {
+		e.wire.Suspect(a.Paths[i].Hop)
 		e.doubt(a, i)
 	}
-	// Tries are quick at first, which takes a long list of addresses round once, then ever rarer.
-	check.dueAt = e.now.Add(min(Jitter(rtoMin<<min(check.misses/8, 8)), time.Minute))
 	switch {
-	case path.State == bpf.PathStateUnconfirmed:
-		dueAt := check.dueAt
-		e.rotate(e.edit(a), int(i))
-		check.dueAt = dueAt
-	case !live:
-		check.dueAt = min(check.dueAt, e.now.Add(2*time.Second))
-		if check.misses >= 2 {
-			e.edit(a).Paths[i].State = bpf.PathStateInactive
+	case !a.isConfirmed(i):
+		e.rotate(a, i)
+	case i != a.LivePath:
+		e.edit(a).failPath(i)
+	case !a.outstanding(): // else T3-rtx is watching this path
+		e.missOnIdlePath(e.edit(a))
+	}
+	check.dueAt = e.now.Add(e.pauseAfterMiss(a, i))
+}
+
+// missOnIdlePath counts against the association, unless the peer still speaks: one that goes on with
+// its own heartbeats is getting our answers.
+func (e *Endpoint) missOnIdlePath(a *association) {
+	if max(a.HeardAt, a.BeatAt) >= a.erredAt {
+		a.errors = 0
+	}
+	if e.countError(a) {
+		return
+	}
+	a.failPath(a.LivePath)
+	// Without DATA there is nothing to gain from another dead path.
+	if best := a.bestPath(); !a.isFailing(best) {
+		e.moveTo(a, best)
+	}
+	e.hurryChecks(a)
+}
+
+// pauseAfterMiss is none while a path is needed, or only potentially failed (RFC 7829 §3.2).
+func (e *Endpoint) pauseAfterMiss(a *association, i pathIndex) time.Duration {
+	switch {
+	case a.isFailing(a.LivePath):
+		return 0
+	case a.Paths[i].State == bpf.PathStateUnconfirmed:
+		// Quick at first, which takes a long list of addresses round once, then ever rarer.
+		return min(Jitter(100*time.Millisecond<<min(a.paths[i].misses/6, 10)), time.Minute)
+	case a.Paths[i].State == bpf.PathStateInactive:
+		return Jitter(e.leastSpacing())
+	}
+	return 0
+}
+
+// hurryChecks follows a timeout: every path is asked now, but for one on which DATA is being tried.
+func (e *Endpoint) hurryChecks(a *association) {
+	for i := range pathIndex(bpf.MaxPaths) {
+		check, dueAt := &a.paths[i], e.now
+		if i == a.LivePath && a.outstanding() && check.errors < 2 {
+			dueAt = e.now.Add(a.rto(i))
 		}
-	case a.outstanding(): // T3-rtx is watching this path
-	case !e.countError(a):
-		check.dueAt = e.now
-		e.failOver(e.edit(a))
-		if next := &a.checks[a.LivePath]; !next.awaited {
-			next.dueAt = e.now
+		if !check.awaited {
+			check.dueAt = min(check.dueAt, dueAt)
 		}
+	}
+	e.schedule(a)
+}
+
+// checkHeardPath is for a peer that repeats itself. With nothing of ours outstanding, no timer would
+// find that the SACKs are lost.
+func (e *Endpoint) checkHeardPath(a *association) {
+	a.Repeated = false
+	i := a.HeardPath
+	if a.checksPath(i) && !a.paths[i].awaited && e.now.Sub(a.paths[i].answeredAt) > a.plainRTO(i) {
+		e.askPath(a, i)
+		e.schedule(a)
 	}
 }

@@ -43,9 +43,13 @@ func isUnicast(addr netip.Addr) bool {
 // demultiplex finds the packet's association by the rules of §8.5.
 func (e *Endpoint) demultiplex(p *packet) {
 	first, rest := chunk.Cut(p.chunks)
+	if len(rest) > 0 && mustGoAlone(first) {
+		e.drops[DropMalformed]++
+		return
+	}
 	switch first.Type() {
 	case chunk.Init:
-		if p.Tag != 0 || len(rest) > 0 {
+		if p.Tag != 0 {
 			e.drops[DropMalformed]++
 		} else {
 			e.onInit(p, first)
@@ -68,15 +72,22 @@ func (e *Endpoint) demultiplex(p *packet) {
 	}
 }
 
+// mustGoAlone is §6.10.
+func mustGoAlone(c chunk.TLV) bool {
+	return c.Type() == chunk.Init || c.Type() == chunk.InitAck || c.Type() == chunk.ShutdownComplete
+}
+
 func isReflected(c chunk.TLV) bool {
 	return (c.Type() == chunk.Abort || c.Type() == chunk.ShutdownComplete) && c.Flags()&chunk.Reflected != 0
 }
 
 // onOtherTag takes a packet from a known peer without our tag (§8.5.1).
 func (e *Endpoint) onOtherTag(a *association, p *packet) {
+	// A peer may have ignored an address of ours, and then takes a heartbeat from it for out of the blue.
+	mayEnd := p.Tag == a.PeerTag && a.State != bpf.StateCookieWait && a.sendsFrom(p.dst)
 	for c := range chunk.All(p.chunks) {
 		switch {
-		case isReflected(c) && p.Tag == a.PeerTag && a.State != bpf.StateCookieWait:
+		case isReflected(c) && mayEnd:
 			e.onEnd(a, c)
 			return
 		case c.Type() == chunk.ShutdownAck && a.State < bpf.StateEstablished:
@@ -113,18 +124,21 @@ func (e *Endpoint) reply(p *packet, tag chunk.Tag, t chunk.Type, flags uint8, va
 
 // process takes the chunks of a packet with the right tag.
 func (e *Endpoint) process(a *association, p *packet) {
-	if a.State >= bpf.StateEstablished && a.pathTo(p.src) < 0 {
-		e.promote(e.edit(a), p.src)
+	if a.State >= bpf.StateEstablished && !a.hasPathTo(p.src) {
+		e.promote(a, p.src)
 	}
-	e.prove(a, p)
-	e.edit(a).HeardAt = e.now
+	e.prove(e.edit(a), p)
+	e.hear(a, p)
 	var unknown []byte
 	dataBytes, heartbeats := 0, 0
 chunks:
 	for c := range chunk.All(p.chunks) {
 		up := a.State >= bpf.StateEstablished
 		switch t := c.Type(); {
-		case t == chunk.Data && up:
+		case mustGoAlone(c) && chunk.Padded(len(c)) < len(p.chunks):
+			e.drops[DropMalformed]++
+		case t == chunk.Pad:
+		case t == chunk.Data && a.takesData():
 			dataBytes += len(c)
 			e.onData(a, c)
 		case t == chunk.SACK && up:
@@ -171,6 +185,21 @@ chunks:
 	if dataBytes > 0 {
 		e.oweSACK(a, p.src, dataBytes)
 	}
+}
+
+// hear notes a sign of life. Neither a heartbeat nor repeated DATA shows that the peer hears us now,
+// so they put off no heartbeat of ours. src/commit.h has the twin.
+func (e *Endpoint) hear(a *association, p *packet) {
+	for c := range chunk.All(p.chunks) {
+		if c.Type() == chunk.Heartbeat {
+			a.BeatAt = e.now
+			return
+		}
+		if c.Type() == chunk.Data && !a.ReceivedTSN.Before(bpf.TSN(c.Uint32(0))) {
+			return
+		}
+	}
+	a.HeardAt = e.now
 }
 
 // onEnd takes an ABORT or a SHUTDOWN COMPLETE.

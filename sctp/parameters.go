@@ -25,7 +25,7 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 	var rest []byte
 	o.InitFields, rest = c.Init()
 	o.addresses, o.ipv4, o.ipv6 = []netip.Addr{src}, src.Is4(), src.Is6()
-	if o.OutStreams == 0 || o.InStreams == 0 || o.Window < bpf.MaxMTU {
+	if o.Tag == 0 || o.OutStreams == 0 || o.InStreams == 0 || o.Window < bpf.MaxMTU {
 		o.refusal = chunk.InvalidParameter
 	}
 	for reported, stopped := 0, false; len(rest) > 0; {
@@ -62,7 +62,7 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 			stopped = !goOn
 		}
 	}
-	return o, o.Tag != 0
+	return o, true
 }
 
 // list keeps an address unless it is of a narrower scope than the peer's source.
@@ -79,12 +79,19 @@ func (o *offer) list(addr netip.Addr) {
 func (e *Endpoint) appendOffer(tag chunk.Tag, firstTSN bpf.TSN, addresses []netip.Addr) []byte {
 	// Inbound streams cost nothing, since messages are delivered in TSN order.
 	value := chunk.InitFields{Tag: tag, Window: uint32(e.config.Reassembly), OutStreams: bpf.MaxStreams, InStreams: math.MaxUint16, TSN: uint32(firstTSN)}.Append(nil)
-	for _, addr := range addresses {
-		if len(addresses) > 1 && addr.Is4() {
-			value = chunk.AppendParameter(value, chunk.IPv4Address, addr.AsSlice())
-		} else if len(addresses) > 1 {
-			value = chunk.AppendParameter(value, chunk.IPv6Address, addr.AsSlice())
-		}
+	if len(addresses) == 1 {
+		return value
 	}
-	return value
+	return appendListed(value, addresses)
+}
+
+func appendListed(dst []byte, addresses []netip.Addr) []byte {
+	for _, addr := range addresses {
+		code := chunk.IPv6Address
+		if addr.Is4() {
+			code = chunk.IPv4Address
+		}
+		dst = chunk.AppendParameter(dst, code, addr.AsSlice())
+	}
+	return dst
 }

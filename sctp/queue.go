@@ -59,7 +59,7 @@ func (e *Endpoint) queue(id ID, stream uint16, data []byte, urgent bool) error {
 	e.edit(a)
 	room := e.Room(id, len(data)) || urgent && (a.QueuedCells < 8 || int(a.QueuedCells) < 2*e.config.Queue && e.mem.Admits(0, 0, len(data)))
 	var cells chain
-	if !room || !cells.fill(e.mem, data, (payloadRoom(&a.Paths[a.LivePath])-chunk.DataHeader)&^3, chunk.Whole) {
+	if !room || !cells.fill(e.mem, data, (a.commonRoom()-chunk.DataHeader)&^3, chunk.Whole) {
 		return ErrFull
 	}
 

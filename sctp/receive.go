@@ -19,6 +19,8 @@ type held struct {
 	ready bool
 	// skipping is set while the rest of an oversized message streams in.
 	skipping bool
+	// full is set from when the next chunk in order found no room, until there may be some.
+	full bool
 }
 
 type amount struct {
@@ -51,10 +53,19 @@ func (e *Endpoint) after(a *association, id bpf.CellID) bpf.CellID {
 	return e.mem.Cell(id).Next
 }
 
+// takesData is false once the peer has sent SHUTDOWN, by which it says that it has no more (§6).
+func (a *association) takesData() bool {
+	return a.State == bpf.StateEstablished || a.State == bpf.StateShutdownPending || a.State == bpf.StateShutdownSent
+}
+
 // onData takes a DATA chunk (§6.2).
 func (e *Endpoint) onData(a *association, c chunk.TLV) {
 	fields, data := c.Data()
 	tsn := bpf.TSN(fields.TSN)
+	if len(data) == 0 {
+		e.abortFor(a, chunk.NoUserData, c.Value()[:4])
+		return
+	}
 	a.AckNow = a.AckNow || fields.Flags&chunk.Immediate != 0 || a.held.all != a.held.ordered
 	if !a.ReceivedTSN.Before(tsn) {
 		a.noteDuplicate(tsn)
@@ -63,11 +74,11 @@ func (e *Endpoint) onData(a *association, c chunk.TLV) {
 	// The TSN of a useless chunk is taken all the same, or nothing could ever follow it.
 	if fields.Stream >= a.InStreams {
 		e.sendChunk(a, a.HeardPath, chunk.Error, chunk.AppendParameter(nil, chunk.InvalidStream, []byte{c[8], c[9], 0, 0}))
-		data = nil
-	}
-	if len(data) == 0 {
 		e.drops[DropMalformed]++
-		fields.Flags = chunk.Whole
+		fields.Flags, data = chunk.Whole, nil
+	}
+	if tsn == a.ReceivedTSN+1 {
+		a.held.full = false
 	}
 
 	if tsn == a.ReceivedTSN+1 && a.held.ordered.cells == 0 && fields.Flags&chunk.Whole == chunk.Whole && e.offer(a, fields.Stream, data) {
@@ -82,7 +93,8 @@ func (e *Endpoint) onData(a *association, c chunk.TLV) {
 }
 
 func (a *association) noteDuplicate(tsn bpf.TSN) {
-	if a.AckNow = true; a.DuplicateCount < bpf.MaxDuplicates {
+	a.AckNow, a.Repeated = true, true
+	if a.DuplicateCount < bpf.MaxDuplicates {
 		a.Duplicates[a.DuplicateCount] = tsn
 		a.DuplicateCount++
 	}
@@ -123,6 +135,7 @@ func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 		!e.mem.Admits(uint32(counted.cells), uint32(counted.bytes), len(data)) || !pieces.fill(e.mem, data, shm.LargeCellData, fields.Flags) {
 		e.drops[DropWindowFull]++
 		a.AckNow = true
+		a.held.full = a.held.full || tsn == a.ReceivedTSN+1
 		return
 	}
 	last := a.held.all.last
@@ -199,6 +212,7 @@ func (e *Endpoint) deliver(a *association) {
 
 func (e *Endpoint) discard(a *association, cells int) {
 	wasNarrow := a.window() < a.Window/2
+	a.held.full = false
 	for range cells {
 		cell := e.mem.Cell(a.Held)
 		a.held.all.remove(cell)
@@ -212,13 +226,20 @@ func (e *Endpoint) discard(a *association, cells int) {
 	}
 }
 
-func (a *association) window() uint32 { return uint32(max(int(a.Window)-a.held.all.bytes, 0)) }
+// window is zero whenever DATA is refused, for want of cells too. A sender that saw room would count
+// its timeouts as errors, and give up.
+func (a *association) window() uint32 {
+	if a.held.full {
+		return 0
+	}
+	return uint32(max(int(a.Window)-a.held.all.bytes, 0))
+}
 
 // oweSACK ends a packet with DATA in it.
 func (e *Endpoint) oweSACK(a *association, src netip.Addr, bytes int) {
 	e.mem.Counters.Packets++
-	if i := a.pathTo(src); i >= 0 && a.Paths[i].State != bpf.PathStateUnconfirmed {
-		a.HeardPath = uint8(i)
+	if i, ok := a.pathTo(src); ok && a.isConfirmed(i) {
+		a.HeardPath = i
 	}
 	if a.UnackedPackets == 0 {
 		a.UnackedSince = e.now
@@ -241,10 +262,11 @@ func (e *Endpoint) appendSACK(dst []byte, a *association) []byte {
 	dst = binary.BigEndian.AppendUint32(chunk.Open(dst, chunk.SACK, 0), uint32(a.ReceivedTSN))
 	dst = append(binary.BigEndian.AppendUint32(dst, a.window()), 0, 0, 0, a.DuplicateCount)
 	blocks, end := 0, uint16(0)
+	maxBlocks := (a.commonRoom()-chunk.SACKHeader)/4 - int(a.DuplicateCount)
 	for id := e.after(a, a.held.ordered.last); id != 0; id = e.mem.Cell(id).Next {
 		offset := uint16(e.mem.Cell(id).TSN - a.ReceivedTSN)
 		if blocks == 0 || offset-end > 1 {
-			if blocks == maxGapBlocks {
+			if blocks == maxBlocks {
 				break
 			}
 			dst = append(binary.BigEndian.AppendUint16(dst, offset), 0, 0)

@@ -207,9 +207,67 @@ func TestSACKWaitsAMillisecondForDataToRideOn(t *testing.T) {
 func TestUselessDataIsAcknowledgedAndDiscarded(t *testing.T) {
 	s := established(t)
 	s.expect(s.say(s.tag, data(0, chunk.Whole, 2, "no such stream")), chunk.Error, chunk.SACK)
-	s.say(s.tag, data(1, chunk.Whole, 0, ""), data(2, chunk.End, 0, "no beginning"), data(3, chunk.Begin, 0, "no end"), data(4, chunk.Whole, 0, "good"))
+	s.say(s.tag, data(1, chunk.End, 0, "no beginning"), data(2, chunk.Begin, 0, "no end"), data(3, chunk.Whole, 0, "good"))
 	if len(s.got) != 1 || string(s.got[0]) != "good" || s.shared().Held != 0 {
 		t.Errorf("%q", s.got)
+	}
+}
+
+func cause(c chunk.TLV) chunk.Code { return chunk.TLV(c.Value()).Code() }
+
+func TestDataWithoutUserDataAborts(t *testing.T) {
+	s := established(t)
+	answers := s.say(s.tag, data(0, chunk.Whole, 0, ""))
+	s.expect(answers, chunk.Abort)
+	if cause(answers[0]) != chunk.NoUserData || s.downs[0] != sctp.Violation {
+		t.Errorf("%x, %v", answers, s.downs)
+	}
+	s.checkEmpty()
+}
+
+func TestAfterShutdownNoDataIsTakenAndTheEndComesAlone(t *testing.T) {
+	s := established(t)
+	s.expect(s.say(s.tag, chunk.Append(nil, chunk.Shutdown, 0, binary.BigEndian.AppendUint32(nil, uint32(s.shared().AckedTSN)))), chunk.ShutdownAck)
+	late, complete := data(0, chunk.Whole, 0, "late"), chunk.Append(nil, chunk.ShutdownComplete, 0, nil)
+	s.expect(s.say(s.tag, late))
+	s.say(s.tag, complete, late)
+	s.say(s.tag, late, complete)
+	if !s.up || len(s.got) > 0 {
+		t.Fatalf("up %v, %q", s.up, s.got)
+	}
+	s.say(s.tag, complete)
+	s.checkEmpty()
+}
+
+func TestASACKHasAsManyGapBlocksAsFit(t *testing.T) {
+	s := established(t)
+	var last chunk.TLV
+	for n := range uint32(400) {
+		last = s.say(s.tag, data(2*n+1, chunk.Whole, 0, "x"))[0]
+	}
+	if size := s.answers[0].Size(); size != bpf.MaxMTU || last.Uint16(8) != 363 {
+		t.Errorf("%d blocks in %d octets", last.Uint16(8), size)
+	}
+}
+
+func TestAWindowIsClosedWhenDataIsRefused(t *testing.T) {
+	s := newScript(t)
+	s.config.Reassembly = 8 << 20 // more than there are cells
+	s.Configure(s.config)
+	echo, _ := s.init()
+	s.say(s.tag, echo)
+	s.deaf = true
+	var last chunk.TLV
+	for n := uint32(0); s.Stats().Drops[sctp.DropWindowFull] == 0; n++ {
+		last = s.say(s.tag, data(n, chunk.Whole, 0, "x"))[0]
+	}
+	if window := last.Uint32(4); window != 0 {
+		t.Errorf("it offers %d octets", window)
+	}
+	s.deaf, s.answers = false, nil
+	s.do(s.Tick)
+	if update := chunk.TLV(s.answers[0].Data[chunk.CommonHeader:]); update.Uint32(4) != 8<<20 {
+		t.Errorf("then it sends %x", update)
 	}
 }
 

@@ -1,8 +1,6 @@
 package sctp
 
 import (
-	"time"
-
 	"ngaplb/bpf"
 	"ngaplb/sctp/chunk"
 )
@@ -45,7 +43,7 @@ func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
 		return
 	}
 
-	a.PeerWindow = c.Uint32(4)
+	a.PeerWindow, a.sacked = c.Uint32(4), true
 	advanced := e.acknowledge(a, cumulative)
 	if gaps.len() > 0 || a.Recovering {
 		e.applyGaps(a, gaps, advanced)
@@ -73,11 +71,12 @@ func (e *Endpoint) acknowledge(a *association, cumulative bpf.TSN) bool {
 		a.Tail = 0
 	}
 	if a.TimedAt != 0 && !cumulative.Before(a.TimedTSN) {
-		a.measure(e.now.Sub(a.TimedAt))
+		a.setEstimate(a.LivePath, a.estimate(a.LivePath).measure(e.now.Sub(a.TimedAt)))
 		a.TimedAt = 0
 	}
-	a.T3From, a.probing = e.now, false
-	if a.fastRecovery = a.fastRecovery && cumulative.Before(a.recoverTSN); !a.fastRecovery {
+	a.T3From, a.probing, a.onePacket, a.errors = e.now, false, false, 0
+	a.fastRecovery = a.fastRecovery && cumulative.Before(a.recoverTSN)
+	if !a.fastRecovery {
 		a.growCwnd(flight)
 	}
 	return true
@@ -120,6 +119,7 @@ func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
 		case reported && !was:
 			a.leaveFlight(c)
 			c.Marks, newest, highest = markAcked, c.TSN, c.TSN
+			a.onePacket = false
 			if c.TSN == a.TimedTSN {
 				a.TimedAt = 0
 			}
@@ -150,69 +150,9 @@ func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
 			}
 		}
 	}
-	if a.probing && a.Flight <= a.PeerWindow { // the window has opened, and the probe was dropped
-		a.markForResend(e.mem.Cell(a.Head))
-		a.probing = false
+	if a.probing && wireSize(e.mem.Cell(a.Head)) <= a.PeerWindow { // the window has opened, and the probe was dropped
+		e.resendAll(a)
+		a.probing, a.onePacket = false, false
 	}
-	a.Recovering = gaps.len() > 0 || a.resends > 0 || a.fastRecovery || a.probing
-}
-
-// expireT3 retransmits after a timeout (§6.3.3), on another path if there is one (RFC 7829).
-func (e *Endpoint) expireT3(a *association) {
-	if a.erredTSN != a.AckedTSN {
-		a.backoff = 0
-	}
-	heard := a.HeardAt >= a.erredAt
-	if e.countError(a) {
-		return
-	}
-	a.backoff, a.erredTSN, a.T3From = min(a.backoff+1, maxRetransmits), a.AckedTSN, e.now
-
-	if !a.probing {
-		a.halveSsthresh()
-		a.Cwnd, a.fastRecovery = a.mtu(), false
-	}
-	// The peer cannot have the first chunk, whatever it once reported.
-	if first := e.mem.Cell(a.Head); first.Marks&markAcked != 0 {
-		first.Marks = 0
-		a.Flight += wireSize(first)
-	}
-	for id := a.Head; id != a.Unsent; id = e.mem.Cell(id).Next {
-		a.markForResend(e.mem.Cell(id))
-	}
-	if a.backoff >= 2 && (!a.probing || !heard) {
-		e.wire.Suspect(a.Paths[a.LivePath].Hop)
-	}
-	switch {
-	case a.probing:
-	case heard && a.backoff >= 3 && int(a.QueuedBytes-a.UnsentBytes) > minMTUv4-100:
-		e.narrow(a, a.LivePath) // small packets pass and these do not: a black hole (RFC 8899 §4.3)
-	default:
-		e.failOver(a)
-	}
-	if a.backoff >= 2 {
-		e.sendHeartbeat(a, a.LivePath)
-	}
-}
-
-// countError notes a timeout, and ends the association if that is too many in a row (§8.1).
-func (e *Endpoint) countError(a *association) (ended bool) {
-	if a.HeardAt >= a.erredAt {
-		a.errors = 0
-	}
-	a.errors, a.erredAt = a.errors+1, e.now
-	if a.errors <= maxRetransmits {
-		return false
-	}
-	e.sendAbort(a)
-	e.end(a, Unreachable)
-	return true
-}
-
-// t3 is the retransmission timeout. Its back-off ends when anything new is acknowledged.
-func (a *association) t3() time.Duration {
-	if a.erredTSN != a.AckedTSN {
-		return a.rto(0)
-	}
-	return a.rto(a.backoff)
+	a.Recovering = gaps.len() > 0 || a.resends > 0 || a.fastRecovery || a.probing || a.onePacket
 }

@@ -21,10 +21,10 @@ func (e *Endpoint) finishShutdown(a *association) {
 	switch {
 	case a.Head != 0:
 	case a.State == bpf.StateShutdownPending:
-		a.State, a.tries = bpf.StateShutdownSent, 0
+		a.State, a.errors = bpf.StateShutdownSent, 0
 		e.sendShutdown(a)
 	case a.State == bpf.StateShutdownReceived && !a.held.ready:
-		a.State, a.tries = bpf.StateShutdownAckSent, 0
+		a.State, a.errors = bpf.StateShutdownAckSent, 0
 		e.sendShutdown(a)
 	}
 }
@@ -36,14 +36,12 @@ func (e *Endpoint) sendShutdown(a *association) {
 	} else {
 		e.sendChunk(a, a.LivePath, chunk.ShutdownAck, nil)
 	}
-	a.deadline = e.now.Add(a.rto(a.tries))
+	a.deadline = e.now.Add(a.rto(a.LivePath))
 	e.schedule(a)
 }
 
 func (e *Endpoint) expireT2(a *association) {
-	if a.tries++; a.tries > maxRetransmits {
-		e.sendAbort(a)
-		e.end(a, Unreachable)
+	if e.countError(a) {
 		return
 	}
 	e.failOver(a)
@@ -71,10 +69,13 @@ func (e *Endpoint) onShutdown(a *association, c chunk.TLV) {
 }
 
 func (e *Endpoint) onShutdownAck(a *association, p *packet) {
-	if a.State != bpf.StateShutdownSent && a.State != bpf.StateShutdownAckSent {
+	switch a.State {
+	case bpf.StateCookieWait, bpf.StateCookieEchoed: // §8.5.1 E
+		e.outOfTheBlue(p)
+	case bpf.StateShutdownSent, bpf.StateShutdownAckSent:
+		e.reply(p, a.PeerTag, chunk.ShutdownComplete, 0, nil)
+		e.end(a, ShutDown)
+	default:
 		e.drops[DropWrongState]++
-		return
 	}
-	e.reply(p, a.PeerTag, chunk.ShutdownComplete, 0, nil)
-	e.end(a, ShutDown)
 }

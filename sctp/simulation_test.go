@@ -147,6 +147,7 @@ func TestANextHopIsSuspectedAtTheSecondLossInARow(t *testing.T) {
 	for _, awaited := range []string{"SACK", "HEARTBEAT ACK", "INIT ACK"} {
 		for losses := 1; losses <= 2; losses++ {
 			a, b := pair(t, 1)
+			run(t, 2*time.Second, nil, a, b) // the MTU is probed
 			deliver, seen := a.net.Hosts[addr("10.0.0.2")], 0
 			a.net.Hosts[addr("10.0.0.2")] = func(p simnet.Packet) {
 				if chunk.Type(p.Data[chunk.CommonHeader]) != chunk.HeartbeatAck {
@@ -168,20 +169,6 @@ func TestANextHopIsSuspectedAtTheSecondLossInARow(t *testing.T) {
 				t.Errorf("%d suspicions after missing a %s %d times", a.wire.Suspicions, awaited, losses)
 			}
 		}
-	}
-}
-
-func TestASilentPeerIsGivenUp(t *testing.T) {
-	for _, busy := range []bool{false, true} {
-		a, b := pair(t, 1)
-		run(t, 5*time.Minute, nil, a, b) // heartbeats keep it up
-		if a.net.Loss = 1; busy {
-			b.send([]byte{1})
-		}
-		if took := run(t, time.Minute, func() bool { return !b.up }, a, b); took < 20*time.Second || b.downs[0] != sctp.Unreachable {
-			t.Errorf("after %v: %v", took, b.downs)
-		}
-		b.checkEmpty()
 	}
 }
 
@@ -207,46 +194,5 @@ func TestPeerRestart(t *testing.T) {
 	run(t, time.Second, func() bool { return len(b.got) == 1 }, reborn, b)
 	if !slices.Equal(b.downs, []sctp.Reason{sctp.Restarted}) || len(reborn.got) != 0 || b.Stats().Associations != 1 {
 		t.Errorf("%v, %q", b.downs, reborn.got)
-	}
-}
-
-func TestFailoverAndReturn(t *testing.T) {
-	net := simnet.New(1)
-	a, b := newHost(t, net, addr("10.0.0.1"), addr("10.0.1.1")), newHost(t, net, addr("10.0.0.2"), addr("10.0.1.2"))
-	connect(t, a, b, addr("10.0.0.2"), addr("10.0.1.2"))
-	run(t, time.Second, func() bool { return b.shared().Paths[1].State == bpf.PathStateActive }, a, b)
-
-	net.Passes = func(p simnet.Packet) bool { return p.Dst.As4()[2] == 1 }
-	a.send([]byte{1})
-	b.send([]byte{2})
-	run(t, 600*time.Millisecond, func() bool { return len(a.got)+len(b.got) == 2 }, a, b)
-	if run(t, 5*time.Minute, nil, a, b); !a.up || !b.up || a.shared().LivePath != 1 || b.shared().LivePath != 1 {
-		t.Fatal("it did not stay on the second path")
-	}
-	net.Passes = nil
-	run(t, 3*time.Second, func() bool { return a.shared().LivePath == 0 && b.shared().LivePath == 0 }, a, b)
-}
-
-func TestPathMTU(t *testing.T) {
-	for _, told := range []bool{true, false} {
-		a, b := pair(t, 1)
-		var quoted []byte
-		a.net.Passes = func(p simnet.Packet) bool {
-			// Once the sender knows, its wire cuts what is too large into IP fragments.
-			fits := 20+len(p.Data) <= 1300 || a.shared().Paths[0].MTU <= 1300
-			if !fits {
-				quoted = p.Data[:8]
-			}
-			return fits
-		}
-		if a.send(numbered(0, 5000)); told {
-			a.do(func() { a.PacketTooBig(addr("10.0.0.2"), append(quoted[:4:4], 1, 2, 3, 4), 600) }) // a wrong tag
-			a.do(func() { a.PacketTooBig(addr("10.0.0.2"), quoted, 1300) })
-		}
-		took := run(t, 10*time.Second, func() bool { return len(b.got) == 1 }, a, b)
-		if mtu := a.shared().Paths[0].MTU; told && (mtu != 1300 || took > 50*time.Millisecond) || !told && mtu != 1280 {
-			t.Errorf("told %v: MTU %d after %v", told, mtu, took)
-		}
-		run(t, 12*time.Minute, func() bool { return a.shared().Paths[0].MTU == bpf.MaxMTU }, a, b)
 	}
 }

@@ -37,9 +37,13 @@ func (e *Endpoint) tick(kicked bool) {
 		e.mem.Commit()
 	}
 	e.expireProbes()
+	e.judgeDenials()
+	e.renewCookieKey()
 }
 
-func (a *association) idle() bool { return a.Head == 0 && a.UnackedPackets == 0 && !a.held.ready }
+func (a *association) idle() bool {
+	return a.Head == 0 && a.UnackedPackets == 0 && !a.held.ready && !a.Repeated
+}
 
 // look owns an association only if there is work, since owning it makes the kernel punt.
 func (e *Endpoint) look(id ID, kicked bool) {
@@ -58,14 +62,16 @@ func (e *Endpoint) look(id ID, kicked bool) {
 	sackDue := func() bool {
 		return a.UnackedPackets > 0 && (kicked && a.AckNow || e.now.Sub(a.UnackedSince) >= sackDelay)
 	}
-	t3Due := func() bool { return a.outstanding() && e.now.Sub(a.T3From) >= a.t3() }
-	if !stalled && !a.held.ready && !sackDue() && !t3Due() {
+	if !stalled && !a.held.ready && !a.Repeated && !sackDue() && !e.isT3Due(a) {
 		return
 	}
 
 	e.edit(a)
+	if a.Repeated {
+		e.checkHeardPath(a)
+	}
 	e.deliver(a)
-	if !a.closed && t3Due() {
+	if !a.closed && e.isT3Due(a) {
 		e.expireT3(a)
 	}
 	if !a.closed {
@@ -86,16 +92,25 @@ func (e *Endpoint) wake(a *association) {
 			e.touch(a)
 		}
 	}
-	for i := range uint8(bpf.MaxPaths) {
-		if !a.closed && a.checksPath(i) && a.checks[i].dueAt <= e.now {
+	for i := range pathIndex(bpf.MaxPaths) {
+		if !a.closed && a.checksPath(i) && a.paths[i].dueAt <= e.now {
 			e.checkPath(a, i)
+		}
+		if !a.closed && a.searchesPath(i) && a.paths[i].search.dueAt <= e.now {
+			e.runSearch(a, i)
 		}
 	}
 	e.schedule(a)
 }
 
-func (a *association) checksPath(i uint8) bool {
-	return a.State == bpf.StateEstablished && a.Paths[i].State != bpf.PathStateUnused
+// checksPath holds for as long as there may be DATA to deliver (§8.3).
+func (a *association) checksPath(i pathIndex) bool {
+	isSending := a.State == bpf.StateEstablished || a.State == bpf.StateShutdownPending || a.State == bpf.StateShutdownReceived
+	return isSending && a.Paths[i].State != bpf.PathStateUnused
+}
+
+func (a *association) searchesPath(i pathIndex) bool {
+	return a.checksPath(i) && a.isConfirmed(i) && a.paths[i].search.dueAt != 0
 }
 
 // schedule puts an association in the heap at its earliest slow timer.
@@ -104,9 +119,12 @@ func (e *Endpoint) schedule(a *association) {
 		return
 	}
 	wakeAt := cmp.Or(a.deadline, math.MaxInt64)
-	for i := range uint8(bpf.MaxPaths) {
+	for i := range pathIndex(bpf.MaxPaths) {
 		if a.checksPath(i) {
-			wakeAt = min(wakeAt, a.checks[i].dueAt)
+			wakeAt = min(wakeAt, a.paths[i].dueAt)
+		}
+		if a.searchesPath(i) {
+			wakeAt = min(wakeAt, a.paths[i].search.dueAt)
 		}
 	}
 	if a.heapIndex < 0 {

@@ -5,12 +5,18 @@ import (
 	"ngaplb/sctp/chunk"
 )
 
-// payloadRoom is how many octets of chunks fit in a packet on a path.
-func payloadRoom(p *bpf.Path) int {
-	if p.Peer.Addr().Is4() {
-		return int(p.MTU) - 20 - chunk.CommonHeader
+// payloadRoom is how many octets of chunks fit in a packet of this size on a path.
+func payloadRoom(p *bpf.Path, mtu packetSize) int { return int(mtu) - ipHeader(p) - chunk.CommonHeader }
+
+// commonRoom is the payloadRoom of whichever path a packet may have to take (§7.3).
+func (a *association) commonRoom() int {
+	room := bpf.MaxMTU
+	for i := range a.Paths {
+		if p := &a.Paths[i]; p.State >= bpf.PathStateActive {
+			room = min(room, payloadRoom(p, p.MTU))
+		}
 	}
-	return int(p.MTU) - 40 - chunk.CommonHeader
+	return room
 }
 
 // begin starts a packet, which the caller completes in e.out.
@@ -19,12 +25,12 @@ func (e *Endpoint) begin(a *association) []byte {
 }
 
 // send sends the packet in e.out.
-func (e *Endpoint) send(a *association, path uint8) {
+func (e *Endpoint) send(a *association, path pathIndex) {
 	p := &a.Paths[path]
 	e.wire.Send(p.Local.Addr(), p.Peer.Addr(), int(p.MTU), chunk.Seal(e.out))
 }
 
-func (e *Endpoint) sendChunk(a *association, path uint8, t chunk.Type, value []byte) {
+func (e *Endpoint) sendChunk(a *association, path pathIndex, t chunk.Type, value []byte) {
 	e.out = chunk.Append(e.begin(a), t, 0, value)
 	e.send(a, path)
 }
@@ -33,11 +39,18 @@ func (a *association) outstanding() bool { return a.SentTSN != a.AckedTSN }
 
 // mayResend and maySendNew are the rules of §6.1: retransmissions go first, a packet may begin
 // while the flight is under cwnd, and one chunk may probe a closed window.
-func (a *association) mayResend() bool { return a.resends > 0 && (a.hurry || a.Flight < a.Cwnd) }
+func (a *association) mayResend() bool { return a.resends > 0 && (a.hurry || a.cwndAllows()) }
 
 func (e *Endpoint) maySendNew(a *association) bool {
 	unsent := a.Unsent
-	return unsent != 0 && a.resends == 0 && a.Flight < a.Cwnd && a.fitsWindow(e.mem.Cell(unsent))
+	return unsent != 0 && a.resends == 0 && a.cwndAllows() && a.fitsWindow(e.mem.Cell(unsent))
+}
+
+func (a *association) cwndAllows() bool {
+	if a.onePacket {
+		return a.Flight == 0
+	}
+	return a.Flight < a.Cwnd
 }
 
 func (a *association) fitsWindow(c *bpf.Cell) bool {
@@ -70,13 +83,18 @@ func (e *Endpoint) transmit(a *association) {
 
 // fillPacket adds DATA to e.out. A chunk that was cut for a wider path goes alone, in IP fragments.
 func (e *Endpoint) fillPacket(a *association, next bpf.CellID) bpf.CellID {
-	room := chunk.CommonHeader + payloadRoom(&a.Paths[a.LivePath])
+	path := &a.Paths[a.LivePath]
+	room := chunk.CommonHeader + payloadRoom(path, path.MTU)
+	var flags uint8
+	if a.onePacket { // nothing follows it that would bring the SACK forward
+		flags = chunk.Immediate
+	}
 	add := func(id bpf.CellID) bool {
 		c := e.mem.Cell(id)
 		if len(e.out) > chunk.CommonHeader && len(e.out)+int(wireSize(c)) > room {
 			return false
 		}
-		e.out = chunk.DataFields{Flags: c.Flags, TSN: uint32(c.TSN), Stream: c.Stream, SSN: c.SSN, PPID: e.config.PPID}.Append(e.out, e.mem.Data(id))
+		e.out = chunk.DataFields{Flags: c.Flags | flags, TSN: uint32(c.TSN), Stream: c.Stream, SSN: c.SSN, PPID: e.config.PPID}.Append(e.out, e.mem.Data(id))
 		if id == a.Head {
 			a.T3From = e.now // §6.3.2 R1, §7.2.4 step 4
 		}
@@ -101,7 +119,7 @@ func (e *Endpoint) fillPacket(a *association, next bpf.CellID) bpf.CellID {
 			break
 		}
 		if a.Flight > a.PeerWindow {
-			a.probing, a.Recovering = true, true
+			a.probing, a.sacked, a.Recovering = true, false, true
 		} else if a.TimedAt == 0 {
 			a.TimedAt, a.TimedTSN = e.now, c.TSN
 		}

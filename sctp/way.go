@@ -33,13 +33,10 @@ func wayFor(p *bpf.Path, route Route) bpf.Way {
 	return route.Way
 }
 
-// pathOf is the index of the path that has just these addresses, or -1.
-func (a *association) pathOf(src, dst netip.Addr) int {
-	i := a.pathTo(src)
-	if i >= 0 && a.Paths[i].Local != bpf.AddressOf(dst) {
-		return -1
-	}
-	return i
+// unprovenPath finds a path that is unproven and has just these addresses.
+func (a *association) unprovenPath(src, dst netip.Addr) (pathIndex, bool) {
+	i, ok := a.pathTo(src)
+	return i, ok && a.Paths[i].Way == bpf.WayUnproven && a.Paths[i].Local == bpf.AddressOf(dst)
 }
 
 // Witness takes note of a packet as it was on the wire, before the host's stack had it.
@@ -48,24 +45,24 @@ func (e *Endpoint) Witness(src, dst netip.Addr, h chunk.Header) {
 	if a == nil {
 		return
 	}
-	if i := a.pathOf(src, dst); i >= 0 && a.Paths[i].Way == bpf.WayUnproven {
-		a.checks[i].witnessed = true
+	if i, ok := a.unprovenPath(src, dst); ok {
+		a.paths[i].witnessed = true
 	}
 }
 
 // prove is for a packet that has been delivered.
 func (e *Endpoint) prove(a *association, p *packet) {
-	if i := a.pathOf(p.src, p.dst); i >= 0 && a.checks[i].witnessed && a.Paths[i].Way == bpf.WayUnproven {
-		e.edit(a).Paths[i].Way = bpf.WayDirect
+	if i, ok := a.unprovenPath(p.src, p.dst); ok && a.paths[i].witnessed {
+		a.Paths[i].Way = bpf.WayDirect
 	}
 }
 
 // doubt is for a path whose heartbeats go unanswered, maybe because the firewall has come to refuse it.
-func (e *Endpoint) doubt(a *association, i uint8) {
+func (e *Endpoint) doubt(a *association, i pathIndex) {
 	if e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect {
 		e.edit(a).Paths[i].Way = bpf.WayUnproven
 	}
-	a.checks[i].witnessed = false
+	a.paths[i].witnessed = false
 }
 
 // SetFirewall is for each change to the host's firewall. If there is one, each path's next heartbeat
@@ -79,8 +76,8 @@ func (e *Endpoint) SetFirewall(exists bool) {
 
 // needsProof tells whether a heartbeat is due even on a busy path. The firewall sees nothing else
 // of a direct one.
-func (e *Endpoint) needsProof(a *association, i uint8) bool {
-	check := &a.checks[i]
+func (e *Endpoint) needsProof(a *association, i pathIndex) bool {
+	check := &a.paths[i]
 	isStale := check.misses > 0 || check.answeredAt <= e.firewallSince || e.now.Sub(check.answeredAt) > proofLife
 	return e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect && isStale
 }
@@ -91,11 +88,8 @@ func (e *Endpoint) WayOf(src netip.Addr, h chunk.Header) (way bpf.Way, ok bool) 
 	if a == nil {
 		return 0, false
 	}
-	i := a.pathTo(src)
-	if i < 0 {
-		return 0, false
-	}
-	return a.Paths[i].Way, true
+	i, ok := a.pathTo(src)
+	return a.Paths[i].Way, ok
 }
 
 // Flow is a path of an association.
@@ -112,7 +106,7 @@ func (e *Endpoint) Flow(id ID, path int) Flow {
 	p := &a.Paths[path]
 	return Flow{
 		Local: netip.AddrPortFrom(p.Local.Addr(), a.LocalPort), Peer: netip.AddrPortFrom(p.Peer.Addr(), a.PeerPort), Way: p.Way,
-		Answering: a.State >= bpf.StateEstablished && int(a.LivePath) == path && a.checks[path].misses == 0,
+		Answering: a.State >= bpf.StateEstablished && int(a.LivePath) == path && a.paths[path].misses == 0,
 	}
 }
 

@@ -95,6 +95,8 @@ func TestAPathIsProvedAgainAfterADetour(t *testing.T) {
 
 func TestABusyPathKeepsConnectionTrackingAlive(t *testing.T) {
 	s, server := screenedPair(t, false)
+	s.busy(server, 2*time.Second, nil) // the MTU is probed
+	s.heartbeatAcks = 0
 	s.busy(server, 200*time.Second, nil)
 	if s.heartbeatAcks > 0 {
 		t.Fatalf("%d heartbeats without a firewall", s.heartbeatAcks)

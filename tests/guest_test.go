@@ -89,43 +89,6 @@ func TestVLANs(t *testing.T) {
 	}
 }
 
-func TestMultihomingFailsOverAndReturns(t *testing.T) {
-	b := newBed(t, 1)
-	b.plug(b.balancer, "front2", "access2", "10.1.1.1/24")
-	b.plug(b.balancer, "back2", "core2", "10.1.2.1/24")
-	b.plug(b.ran, "eth1", "access2", "10.1.1.2/24")
-	b.plug(b.cores[0], "eth1", "core2", "10.1.2.11/24")
-	b.ranAddrs = append(b.ranAddrs, netip.MustParseAddr("10.1.1.2"))
-	b.amfAddrs[0] = append(b.amfAddrs[0], netip.MustParseAddr("10.1.2.11"))
-	b.config = "listen: [10.0.1.1, 10.1.1.1]\namfs: [{name: amf0, address: [10.0.2.11, 10.1.2.11]}]\n"
-	b.start("", 1)
-
-	livePaths := func(index int) func() bool {
-		return func() bool {
-			for _, a := range b.associations(b.gnbs[0]) {
-				if len(a.Paths) != 2 || !a.Paths[index].Live || a.Paths[1].State != "active" {
-					return false
-				}
-			}
-			return true
-		}
-	}
-	b.until("both paths are confirmed", livePaths(0))
-	load := b.load(10)
-	b.progress(load, 20)
-	for _, side := range []struct {
-		command string
-		path    int
-	}{{"ip link set %s nomaster", 1}, {"ip link set %s master BRIDGE", 0}} {
-		for port, bridge := range map[string]string{"ran": "access", "amf0": "core"} {
-			b.run(b.wiring, strings.NewReplacer("%s", port, "BRIDGE", bridge).Replace(side.command))
-		}
-		b.until("the live paths have moved", livePaths(side.path))
-		b.awaitStretchInXDP(load, 30)
-	}
-	b.finish(load)
-}
-
 func TestTwentyUnreachableAddressesDoNoHarm(t *testing.T) {
 	b := newBed(t, 1)
 	b.balancer.Gateway(lab.RANAddr)

@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"ngaplb/ngap"
 	"ngaplb/sim"
 )
 
@@ -79,9 +78,7 @@ func TestPeersBehindARouterWithANarrowLink(t *testing.T) {
 			b.start("", 1)
 
 			ues := b.attach(b.gnbs[0], 2, sim.Access{})
-			b.exchange(ues, func(ue *sim.UE) {
-				ue.Send(ngap.UplinkNASTransport.Request(), 66, sim.Step{Procedure: ngap.DownlinkNASTransport, Size: 5000})
-			})
+			b.exchange(ues, askFor(5000))
 			if path := b.associations(b.gnbs[0])[0].Paths[0]; path.MTU != 1300 {
 				t.Errorf("%+v", path)
 			}
@@ -134,10 +131,10 @@ func TestAnUnansweredSolicitationLeavesTheOldMAC(t *testing.T) {
 			b.useAddresses(c.listen, c.ran, "10.0.2.11")
 			b.start("", 1)
 			ue := b.attach(b.gnbs[0], 1, sim.Access{})[0]
-			b.run(b.wiring, "nft add table netdev cut", "nft add chain netdev cut front { type filter hook ingress device front priority 0 ; policy drop ; }")
+			mend := b.drop("front", "")
 			b.Do(func() { ue.Echo(66) })
 			b.until("the old address is back", func() bool { return strings.Contains(b.run(b.balancer, "ip neigh show "+c.ran), "PROBE") })
-			b.run(b.wiring, "nft delete table netdev cut")
+			mend()
 			b.wait("the answer", func() bool { return ue.Answers == 2 })
 		})
 	}

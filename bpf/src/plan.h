@@ -139,7 +139,7 @@ static __always_inline enum punt plan_copy(struct work *w, struct control *c, st
 	if (path->way == way_direct && (!hop || !READ_ONCE(hop->ifindex)))
 		return punt_no_next_hop;
 	__u32 most = w->message.pdu.len + SPLICE_GROWTH;
-	if (most > max_mtu || ip_header_len(path) + SCTP_HEADER + chunk_size(most) > path->mtu)
+	if (most > max_mtu || ip_header_len(path) + SCTP_HEADER + chunk_size(most) > cutting_mtu(to, path))
 		return punt_fragmented;
 	if (to->queued_cells + w->planned_count > c->queue_limit || !(plan->cell = new_cell(c, cpu, to, most)))
 		return punt_queue_full;

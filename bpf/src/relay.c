@@ -33,6 +33,7 @@ int relay(struct xdp_md *ctx)
 	if (verdict != VERDICT_NONE)
 		return verdict;
 
+	w->traffic_class = c->traffic_class;
 	if (!c->fast_path)
 		return punt_packet(ctx, w, c, cpu, punt_fast_path_off);
 	if (w->packet.sctp_len > IN_MAX)
@@ -87,6 +88,7 @@ int fan_out(struct __sk_buff *skb)
 	if (!g)
 		return TC_ACT_SHOT;
 	w->now = bpf_ktime_get_ns();
+	w->traffic_class = c->traffic_class;
 	return obey_order(skb, &order.send, w, cpu, g);
 }
 

@@ -36,6 +36,12 @@ static __always_inline struct hop *hop_of(struct path *path)
 	return path->way == way_direct ? lookup(hops, path->hop) : 0;
 }
 
+// §7.3: a chunk is cut to fit any path that it may have to take.
+static __always_inline __u32 cutting_mtu(struct association *a, struct path *live)
+{
+	return a->narrowest_mtu && a->narrowest_mtu < live->mtu ? a->narrowest_mtu : live->mtu;
+}
+
 static __always_inline __u32 chunk_size(__u32 len)
 {
 	return DATA_HEADER + pad4(len);
@@ -121,6 +127,7 @@ static __always_inline void measure_round_trip(struct association *a, instant no
 {
 	__u32 rtt = (__u64)(now - a->timed_at) / 1000 + 1;
 	a->timed_at = 0;
+	a->backoff = 0;
 	if (!a->srtt_us) {
 		a->srtt_us = rtt;
 		a->rttvar_us = rtt / 2;
@@ -215,6 +222,7 @@ static __always_inline void receive_data(struct work *w, struct association *a, 
 	if (a->unacked_bytes < ACK_AFTER_BYTES)
 		a->unacked_bytes += w->received_bytes;
 	if (unlikely(w->duplicate_count)) {
+		a->repeated = true;
 		a->duplicate_count = w->duplicate_count;
 		__builtin_memcpy(a->duplicates, w->duplicates, sizeof(a->duplicates));
 	}
@@ -364,6 +372,6 @@ __global bool compose(struct work *w, struct cpu *cpu, struct association *a)
 		return false;
 	*(__u32 *)(sctp + 8) = crc32c(sctp, sctp_len, size_large_cell);
 	put_macs(w->out, hop);
-	put_ip_header(w->out, &path->local, &path->peer, sctp_len);
+	put_ip_header(w, &path->local, &path->peer, sctp_len);
 	return true;
 }

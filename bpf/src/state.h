@@ -144,12 +144,13 @@ struct association {
 	__u8 unacked_packets; // not zero: a SACK is owed
 	__u8 duplicate_count;
 	instant unacked_since;
-	instant heard_at;
+	instant heard_at; // its latest packet, but for heartbeats and DATA that it had sent before
 	bool ack_now;
 
 	// Send side: one list from head through unsent to tail, with consecutive TSNs.
 	bool recovering; // some cells have marks: the kernel queues, but leaves SACKs and sending to Go
-	__u16 reserved;
+	__u8 backoff;	 // doublings of the live path's RTO, until a round trip is measured
+	bool repeated;	 // the peer has sent DATA again, so it may not be hearing the SACKs
 	cell_id head;
 	cell_id unsent;
 	cell_id tail;
@@ -167,7 +168,7 @@ struct association {
 	tsn timed_tsn;
 	instant timed_at;    // zero: no round trip is being measured
 	instant t3_from;     // when T3-rtx last started
-	__u32 srtt_us;	     // zero: not measured yet
+	__u32 srtt_us;	     // of the live path; zero: not measured yet
 	__u32 rttvar_us;
 	__u16 ssn[max_streams];
 
@@ -176,7 +177,9 @@ struct association {
 	tsn duplicates[max_duplicates];
 	cell_id record; // what else the daemon must keep of it
 	__u32 retransmissions;
-	__u8 spare[24];
+	instant beat_at;     // the peer's latest HEARTBEAT; the one field that is written without ownership
+	__u16 narrowest_mtu; // of the confirmed paths, if it is not zero
+	__u8 spare[14];
 };
 
 // Where frames for one neighbour go. An ifindex of zero leaves sending to the daemon.
@@ -482,7 +485,8 @@ struct control {
 	front_id front_id_base;
 	front_id front_id_fixed;
 	__u32 ordinary_ue_limit; // ue_limit less the reserve for priority access
-	__u8 gap1[44];
+	__u8 traffic_class;	 // of every packet sent: the DSCP, and no ECN
+	__u8 gap1[43];
 
 	// Changed by everyone; a cache line for each job.
 	front_id last_front_id;
@@ -500,7 +504,9 @@ struct control {
 	// The daemon's.
 	__u8 cookie_key[32];
 	__u16 last_back_port_used;
-	__u8 spare[62];
+	__u8 previous_cookie_key[32];
+	__u8 spare[22];
+	instant cookie_key_since; // zero: there is no previous one
 };
 
 // ---- Counters ----

@@ -118,6 +118,7 @@ struct work {
 	gnb_id gnb;
 	enum side side;
 	bool count_when_sent; // else when queued, for a daemon that would not count what it sends
+	__u8 traffic_class;
 	__u64 net;	      // the kernel's struct net, once it has been found
 
 	// The plan for the packet. Nothing is final before commit().

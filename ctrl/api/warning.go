@@ -35,6 +35,9 @@ const (
 	WarnSecondAssociation WarningKind = "second_association"
 	WarnUnservedUEs       WarningKind = "unserved_ues"
 	WarnForeignPathSwitch WarningKind = "foreign_path_switch"
+	WarnPathDown          WarningKind = "path_down"
+	WarnPeerSilent        WarningKind = "peer_silent"
+	WarnDataStuck         WarningKind = "data_stuck"
 )
 
 // WarningKinds lists them all.
@@ -43,5 +46,6 @@ func WarningKinds() []WarningKind {
 		WarnHost, WarnHostRefuses, WarnNoXDP, WarnLostRedirects, WarnTableFull, WarnSteeringInGo, WarnDNS, WarnNoAMF, WarnAMFDown, WarnAMFRefuses,
 		WarnAMFOverloaded, WarnAMFUnavailable, WarnUpdateRefused, WarnDuplicateGUAMI, WarnRegionOnly, WarnUnequalSlices, WarnRuleSlice,
 		WarnUntold, WarnSetupFailed, WarnDuplicateGNB, WarnSecondAssociation, WarnUnservedUEs, WarnForeignPathSwitch,
+		WarnPathDown, WarnPeerSilent, WarnDataStuck,
 	}
 }

@@ -43,6 +43,7 @@ type Config struct {
 	AllowGNBs       []Prefix      `yaml:"allow_gnbs,flow"`
 	AMFs            []AMF         `yaml:"amfs"`
 	Timers          Timers        `yaml:"timers"`
+	SCTP            SCTP          `yaml:"sctp"`
 	Limits          Limits        `yaml:"limits"`
 	Metrics         Metrics       `yaml:"metrics"`
 	Log             Log           `yaml:"log"`
@@ -123,6 +124,7 @@ func Default() *Config {
 			FailureDetection: 2 * time.Second, AnswerTimeout: 5 * time.Second, ProcedureTimeout: 3 * time.Second,
 			PendingTimeout: time.Minute, DNSRefresh: 2 * time.Second,
 		},
+		SCTP: SCTP{DSCP: defaultDSCP},
 		Limits: Limits{
 			GNBs: 4096, UEs: 200_000, MessageSize: 128 << 10, Buffer: 16 << 20, Queue: 16384,
 			HandshakesPerSecond: 20_000, ReleaseRate: 20_000,

@@ -60,6 +60,7 @@ func (p *parser) complete(c *Config) {
 	if len(c.Listen) > 0 && c.Listen[0].Port >= c.BackPorts.First && c.Listen[0].Port <= c.BackPorts.Last && p.lines[".back_ports"] != 0 {
 		p.fail(".back_ports", "must not include the listen port")
 	}
+	p.completeSCTP(&c.SCTP)
 	p.checkAMFs(c)
 }
 

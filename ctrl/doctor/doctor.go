@@ -72,6 +72,7 @@ func Examine(cfg *config.Config) []Finding {
 	asker, err := hostnet.NewAsker()
 	if err == nil {
 		defer asker.Close()
+		asker.TrafficClass = cfg.SCTP.DSCP.TrafficClass()
 		err = e.readHost(asker)
 	}
 	if err != nil {

@@ -11,8 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/vishvananda/netlink"
-
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/discovery"
 	"ngaplb/internal/refusal"
@@ -72,7 +70,7 @@ func (e *examination) probeOne(t target, source netip.Addr) Finding {
 
 	amf := refusal.Peer{IsAMF: true, Port: t.Port(), Local: source}
 	opening := refusal.InboundOpening(t.Addr(), amf)
-	switch err := sendInit(source, e.router.Links[e.router.VRF(source)], t.AddrPort); {
+	switch err := e.sendInit(source, t.AddrPort); {
 	case err == nil:
 		f.Result, f.Detail = OK, fmt.Sprintf("%v answers", t.AddrPort)
 	case errors.Is(err, syscall.EPERM):
@@ -91,19 +89,30 @@ func (e *examination) probeOne(t target, source netip.Addr) Finding {
 	return f
 }
 
-func dialRaw(source netip.Addr, vrf netlink.Link, peer netip.Addr) (*net.IPConn, error) {
-	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) (err error) {
-		if vrf == nil {
-			return nil
+// dialRaw opens a socket whose packets are routed and marked as the daemon's.
+func (e *examination) dialRaw(source, peer netip.Addr) (*net.IPConn, error) {
+	level, option := syscall.IPPROTO_IPV6, syscall.IPV6_TCLASS
+	if peer.Is4() {
+		level, option = syscall.IPPROTO_IP, syscall.IP_TOS
+	}
+	setOptions := func(fd int) error {
+		err := syscall.SetsockoptInt(fd, level, option, int(e.SCTP.DSCP.TrafficClass()))
+		if vrf := e.router.Links[e.router.VRF(source)]; vrf != nil && err == nil {
+			return syscall.BindToDevice(fd, vrf.Attrs().Name)
 		}
-		return errors.Join(c.Control(func(fd uintptr) { err = syscall.BindToDevice(int(fd), vrf.Attrs().Name) }), err)
+		return err
+	}
+	dialer := net.Dialer{Control: func(_, _ string, c syscall.RawConn) error {
+		var err error
+		errControl := c.Control(func(fd uintptr) { err = setOptions(int(fd)) })
+		return errors.Join(errControl, err)
 	}}
 	return dialer.DialIP(context.Background(), "ip:132", source, peer)
 }
 
 // sendInit waits for an INIT ACK, and goes no further, so the AMF keeps nothing.
-func sendInit(source netip.Addr, vrf netlink.Link, amf netip.AddrPort) error {
-	conn, err := dialRaw(source, vrf, amf.Addr())
+func (e *examination) sendInit(source netip.Addr, amf netip.AddrPort) error {
+	conn, err := e.dialRaw(source, amf.Addr())
 	if err != nil {
 		return err
 	}

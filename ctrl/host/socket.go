@@ -35,6 +35,13 @@ func NewSender() (*Sender, error) {
 	return h, nil
 }
 
+func (h *Sender) setTrafficClass(class uint8) {
+	h.framed.TrafficClass = class
+	// The route lookup goes by the socket's.
+	_ = unix.SetsockoptInt(h.v4.FD, unix.IPPROTO_IP, unix.IP_TOS, int(class))
+	_ = unix.SetsockoptInt(h.v6.FD, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(class))
+}
+
 // Close closes its sockets.
 func (h *Sender) Close() { _, _ = unix.Close(h.v4.FD), unix.Close(h.v6.FD) }
 

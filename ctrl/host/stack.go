@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ngaplb/internal/hostnet"
 	"ngaplb/internal/netfilter"
 	"ngaplb/internal/rawsock"
 )
@@ -47,6 +48,18 @@ func (h *Host) Listen(ports rawsock.Ports) ([]*rawsock.SCTP, error) {
 		}
 	}
 	return h.families, nil
+}
+
+// SetTrafficClass marks all that is sent, and finds routes for packets so marked.
+func (h *Host) SetTrafficClass(class uint8) {
+	h.setTrafficClass(class)
+	for _, sockets := range h.families {
+		_ = sockets.SetTrafficClass(class) // any value is allowed
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.asker.TrafficClass = class
+	h.router = hostnet.NewRouter(h.View(), h.asker)
 }
 
 // Send queues an SCTP packet for Flush, to go as one of the host's own SCTP would.

@@ -10,6 +10,9 @@ const hopLimit = 64
 
 // Batch is IP packets, one after another in a buffer.
 type Batch struct {
+	// TrafficClass goes on the packets that are added.
+	TrafficClass uint8
+
 	data []byte
 	ends []int
 }
@@ -28,7 +31,7 @@ func (b *Batch) Packet(i int) []byte {
 // Reset empties the batch, and lets go of a buffer that a burst made large.
 func (b *Batch) Reset() {
 	if b.data, b.ends = b.data[:0], b.ends[:0]; cap(b.data) > 1<<20 {
-		*b = Batch{}
+		b.data, b.ends = nil, nil
 	}
 }
 
@@ -62,7 +65,7 @@ func (b *Batch) add(h header) {
 			fragment = 0x4000 // Don't Fragment
 		}
 		start, src, dst := len(p), h.src.As4(), h.dst.As4()
-		p = be.AppendUint16(be.AppendUint16(be.AppendUint16(append(p, 0x45, 0), uint16(headerV4+len(h.payload))), uint16(h.id)), fragment)
+		p = be.AppendUint16(be.AppendUint16(be.AppendUint16(append(p, 0x45, b.TrafficClass), uint16(headerV4+len(h.payload))), uint16(h.id)), fragment)
 		p = append(append(append(p, hopLimit, protocolSCTP, 0, 0), src[:]...), dst[:]...)
 		var sum uint32
 		for i := start; i < len(p); i += 2 {
@@ -75,7 +78,7 @@ func (b *Batch) add(h header) {
 		if h.id != 0 {
 			next, length = protocolFragment, length+fragmentHeader
 		}
-		p = append(be.AppendUint16(append(p, 0x60, 0, 0, 0), uint16(length)), next, hopLimit)
+		p = append(be.AppendUint16(append(p, 0x60|b.TrafficClass>>4, b.TrafficClass<<4, 0, 0), uint16(length)), next, hopLimit)
 		if p = append(append(p, src[:]...), dst[:]...); h.id != 0 {
 			p = be.AppendUint32(be.AppendUint16(append(p, protocolSCTP, 0), uint16(h.offset)|more), h.id)
 		}

@@ -99,7 +99,7 @@ func (r *Reader) Read(packet []byte, now bpf.Instant) (Datagram, Outcome) {
 		return r.reassemble(h, now)
 	case h.protocol == protocolSCTP:
 		return Datagram{Src: h.src, Dst: h.dst, SCTP: h.payload}, Whole
-	case h.protocol == protocolICMP || h.protocol == protocolICMPv6: // XDP sends no other kind
+	case h.protocol == protocolICMP || h.protocol == protocolICMPv6: // XDP copies no other kind
 		if quoted, ok := ReadTooBig(h.payload); ok {
 			return quoted, TooBig
 		}
@@ -109,13 +109,32 @@ func (r *Reader) Read(packet []byte, now bpf.Instant) (Datagram, Outcome) {
 
 // ReadTooBig takes a Fragmentation Needed or a Packet Too Big, and gives the SCTP that it quotes.
 func ReadTooBig(icmp []byte) (Datagram, bool) {
+	quoted, ok := readError(icmp, icmpKind{3, 4}, icmpKind{2, 0})
+	if !ok {
+		return Datagram{}, false
+	}
+	quoted.MTU = int(binary.BigEndian.Uint32(icmp[4:]))
+	if quoted.Dst.Is4() {
+		quoted.MTU &= 0xffff
+	}
+	return quoted, true
+}
+
+// ReadNoSCTP is ReadTooBig for a Protocol Unreachable or an Unrecognized Next Header.
+func ReadNoSCTP(icmp []byte) (Datagram, bool) { return readError(icmp, icmpKind{3, 2}, icmpKind{4, 1}) }
+
+// icmpKind is a type and a code.
+type icmpKind [2]uint8
+
+func readError(icmp []byte, v4, v6 icmpKind) (Datagram, bool) {
 	if len(icmp) <= icmpHeader {
 		return Datagram{}, false
 	}
 	quoted, ok := parse(icmp[icmpHeader:], true)
-	mtu := int(binary.BigEndian.Uint32(icmp[4:]))
+	wanted := v6
 	if quoted.dst.Is4() {
-		mtu &= 0xffff
+		wanted = v4
 	}
-	return Datagram{quoted.src, quoted.dst, quoted.payload, mtu}, ok && quoted.protocol == protocolSCTP && quoted.offset == 0
+	ok = ok && icmpKind(icmp) == wanted && quoted.protocol == protocolSCTP && quoted.offset == 0
+	return Datagram{Src: quoted.src, Dst: quoted.dst, SCTP: quoted.payload}, ok
 }

@@ -41,7 +41,7 @@ func (h *handler) Up(id sctp.ID) {
 	} else if from, ok := r.originOf(id); ok {
 		r.replaySetup(from.gnb, from.amf)
 	} else {
-		r.SCTP.Abort(id)
+		r.linkRestarted(id)
 	}
 }
 

@@ -64,7 +64,7 @@ func newKernelBed(t testing.TB, amfs int, more string) *bed {
 }
 
 func frameOf(p simnet.Packet) []byte {
-	var batch ip.Batch
+	batch := ip.Batch{TrafficClass: 0xa0} // CS5
 	batch.Add(p.Src, p.Dst, math.MaxUint16, p.Data)
 	etherType := "\x08\x00"
 	if p.Dst.Is6() {

@@ -73,7 +73,7 @@ func (r *Relay) adoptLinks(g *gnb) {
 
 // wantLink puts a gNB in line for a link to an AMF, if it is due one.
 func (r *Relay) wantLink(g *gnb, a *amf, now bpf.Instant) {
-	if g == nil || g.Front == 0 || g.Setup == nil || g.Links[a.Index].Back != 0 {
+	if !g.lacksLink(a) {
 		return
 	}
 	if l := g.link(a); !l.queued && l.retryAt <= now {
@@ -90,7 +90,6 @@ func (r *Relay) dialSome(a *amf) {
 		g := a.queue[0]
 		a.queue = a.queue[1:]
 		if l := g.links[a.Index]; l != nil && l.queued {
-			l.queued = false
 			r.dial(g, a)
 		}
 	}
@@ -102,11 +101,34 @@ func (r *Relay) dial(g *gnb, a *amf) {
 	for tries := r.config.BackPorts.Len(); tries > 0 && errors.Is(err, sctp.ErrPortInUse); tries-- {
 		back, err = r.SCTP.Dial(g.id, a.Index, r.freshPort(a), a.Addresses, a.Port)
 	}
-	l := g.link(a)
-	l.settingUp, l.dialledAt, l.askedAt, a.settingUp[g] = true, r.Clock(), 0, struct{}{}
-	if r.edit(g).Links[a.Index].Back = back; err != nil {
+	r.beginLink(g, a, back)
+	if err != nil {
 		r.noteFailure(g, a, err.Error())
 	}
+}
+
+func (r *Relay) beginLink(g *gnb, a *amf, back sctp.ID) {
+	l := g.link(a)
+	l.queued, l.settingUp, l.dialledAt, l.askedAt = false, true, r.Clock(), 0
+	a.settingUp[g] = struct{}{}
+	r.edit(g).Links[a.Index].Back = back
+}
+
+// linkRestarted takes an association by which an AMF has restarted a link's (TS 38.412 §7). What was
+// in flight on the old one is lost, so its UEs are released as at any loss, and NG Setup comes anew.
+func (r *Relay) linkRestarted(back sctp.ID) {
+	restarted := &r.Memory.Associations[back]
+	g, a := r.gnbs[restarted.GNB], r.amfs[restarted.AMF]
+	if a == nil || !g.lacksLink(a) {
+		r.SCTP.Abort(back)
+		return
+	}
+	r.beginLink(g, a, back)
+	r.replaySetup(g, a)
+}
+
+func (g *gnb) lacksLink(a *amf) bool {
+	return g != nil && g.Front != 0 && g.Setup != nil && g.Links[a.Index].Back == 0
 }
 
 // freshPort goes round the range, for each AMF by itself: one that sees a port again too soon may

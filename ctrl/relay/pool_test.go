@@ -64,6 +64,7 @@ func TestProbingDoesNotGrowWithTheGNBs(t *testing.T) {
 		for range gnbs {
 			b.gnb()
 		}
+		b.pass(3 * time.Second) // one of them probes the MTU
 		sent := map[chunk.Type]int{}
 		b.net.Passes = func(p simnet.Packet) bool {
 			if p.Dst == lab.AMFAddr(0) {

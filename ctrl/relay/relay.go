@@ -96,7 +96,7 @@ func New(env Environment, cfg *config.Config, present []netip.Addr) *Relay {
 func (r *Relay) sctpConfig() sctp.Config {
 	limits := r.config.Limits
 	return sctp.Config{
-		Listen: r.present, Port: r.config.Listen[0].Port, PPID: ngap.PPID, Allow: r.config.Allows,
+		Listen: r.present, Port: r.config.Listen[0].Port, PPID: ngap.PPID, Allow: r.config.Allows, Timers: r.config.SCTP.Timers(),
 		MaxMessage: int(limits.MessageSize), Reassembly: int(limits.Reassembly), Queue: limits.Queue, HandshakesPerSecond: limits.HandshakesPerSecond,
 	}
 }
@@ -124,6 +124,7 @@ func (r *Relay) configure() {
 	c.FastPath, c.RepairSTMSI = r.config.FastPath, r.config.RepairSTMSI
 	c.UELimit, c.QueueLimit, c.SizeLimit = uint32(min(limits.UEs, len(r.Memory.UEs)/5*4)), uint32(limits.Queue), uint32(limits.MessageSize)
 	c.OrdinaryUELimit = c.UELimit - priorityReserve(c.UELimit)
+	c.TrafficClass = r.config.SCTP.DSCP.TrafficClass()
 	c.FirstBackPort, c.LastBackPort = r.config.BackPorts.First, r.config.BackPorts.Last
 	if c.AdmitInterval = 0; limits.NewUEsPerSecond > 0 {
 		c.AdmitInterval = int64(time.Second) / int64(limits.NewUEsPerSecond)

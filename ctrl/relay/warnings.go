@@ -35,7 +35,7 @@ func (r *Relay) findings() (all []finding) {
 	if len(members) == 0 {
 		all = append(all, found(api.WarnNoAMF, 0, "the pool has no AMF", "add one with `ngaplb ctl amf add`, or to the configuration"))
 	}
-	all = slices.Concat(all, r.recentIncidents(), r.compareAMFs(), r.untold())
+	all = slices.Concat(all, r.recentIncidents(), r.compareAMFs(), r.untold(), r.transportFindings())
 	if !r.table.Policy.Whole && r.config.FastPath {
 		all = append(all, found(api.WarnSteeringInGo, 0, "the pool is too large for the kernel's steering table, so the daemon steers every new UE",
 			fmt.Sprintf("keep it within %d GUAMIs, %d PLMNs and, if the AMFs differ in them, %d slices", bpf.MaxGUAMIs, bpf.MaxPLMNs, bpf.MaxSlices)))

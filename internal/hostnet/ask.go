@@ -10,7 +10,11 @@ import (
 )
 
 // Asker asks the kernel for routes.
-type Asker struct{ sockets map[int]*nl.SocketHandle }
+type Asker struct {
+	// TrafficClass is that of the packets, by which a rule may route them.
+	TrafficClass uint8
+	sockets      map[int]*nl.SocketHandle
+}
 
 // NewAsker opens its socket.
 func NewAsker() (Asker, error) {
@@ -18,7 +22,7 @@ func NewAsker() (Asker, error) {
 	if err != nil {
 		return Asker{}, err
 	}
-	return Asker{map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: {Socket: socket}}}, nil
+	return Asker{sockets: map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: {Socket: socket}}}, nil
 }
 
 // Close closes it.
@@ -51,6 +55,7 @@ type Hop struct {
 func (a Asker) ask(q question) answer {
 	request := &nl.NetlinkRequest{NlMsghdr: unix.NlMsghdr{Type: unix.RTM_GETROUTE, Flags: unix.NLM_F_REQUEST}, Sockets: a.sockets}
 	header := &nl.RtMsg{RtMsg: unix.RtMsg{Family: uint8(nl.GetIPFamily(q.peer.AsSlice())), Dst_len: uint8(q.peer.BitLen()), Src_len: uint8(q.local.BitLen())}}
+	header.Tos = a.TrafficClass
 	request.AddData(header)
 	request.AddData(nl.NewRtAttr(unix.RTA_DST, q.peer.AsSlice()))
 	request.AddData(nl.NewRtAttr(unix.RTA_OIF, nl.Uint32Attr(uint32(q.vrf))))

@@ -16,8 +16,8 @@ type Ports struct{ Listen, FirstBack, LastBack uint16 }
 type SCTP struct {
 	// Inits are apart, so that a flood of them fills no queue that associations need.
 	Traffic, Inits *Inbox
-	// TooBig has the ICMP errors that ask for smaller packets of SCTP.
-	TooBig *Inbox
+	// Errors are those of ICMP that ask for smaller packets of SCTP, or say that a host has none.
+	Errors *Inbox
 	// Whole is for packets that fit their path. Loose is for those that the host and the routers may cut.
 	Whole, Loose Outbox
 
@@ -28,17 +28,17 @@ type SCTP struct {
 
 // family is what differs between IPv4 and IPv6.
 type family struct {
-	domain, level, packetInfo int
+	domain, level, packetInfo, trafficClass int
 	// findPayload sets the index register of a filter. IPv6's raw sockets get no IP header.
 	findPayload bpf.Instruction
 	icmp        int
-	// tooBig is that error's type and code, and protocolAt where it quotes the protocol.
-	tooBig, protocolAt uint32
+	// tooBig and noSCTP are those errors' type and code, and protocolAt where they quote the protocol.
+	tooBig, noSCTP, protocolAt uint32
 }
 
 var families = map[int]family{
-	unix.AF_INET:  {unix.AF_INET, unix.IPPROTO_IP, unix.IP_PKTINFO, bpf.LoadMemShift{}, unix.IPPROTO_ICMP, 3<<8 | 4, 8 + 9},
-	unix.AF_INET6: {unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, bpf.LoadConstant{Dst: bpf.RegX}, unix.IPPROTO_ICMPV6, 2 << 8, 8 + 6},
+	unix.AF_INET:  {unix.AF_INET, unix.IPPROTO_IP, unix.IP_PKTINFO, unix.IP_TOS, bpf.LoadMemShift{}, unix.IPPROTO_ICMP, 3<<8 | 4, 3<<8 | 2, 8 + 9},
+	unix.AF_INET6: {unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, unix.IPV6_TCLASS, bpf.LoadConstant{Dst: bpf.RegX}, unix.IPPROTO_ICMPV6, 2 << 8, 4<<8 | 1, 8 + 6},
 }
 
 func (f family) isIPv6() bool { return f.domain == unix.AF_INET6 }
@@ -66,7 +66,7 @@ func (s *SCTP) open() (err error) {
 		}
 		s.fds = append(s.fds, fd)
 	}
-	for i, inbox := range []**Inbox{&s.Traffic, &s.Inits, &s.TooBig} {
+	for i, inbox := range []**Inbox{&s.Traffic, &s.Inits, &s.Errors} {
 		*inbox, err = newInbox(s.fds[i], f)
 		if err != nil {
 			return err
@@ -77,7 +77,7 @@ func (s *SCTP) open() (err error) {
 	if f.isIPv6() {
 		setOptions = s.setIPv6Options
 	}
-	return errors.Join(s.Listen(Ports{}), s.filterTooBig(), setOptions())
+	return errors.Join(s.Listen(Ports{}), s.filterErrors(), setOptions())
 }
 
 // The kernel believes any ICMP error that matches a raw socket of IPv4, and lowers the host's path MTU
@@ -87,7 +87,7 @@ func (s *SCTP) setIPv4Options() error {
 	nowhere := &unix.SockaddrInet4{Addr: [4]byte{239, 255, 0, 132}}
 	discover := func(fd, how int) error { return s.family.set(fd, unix.IP_MTU_DISCOVER, how) }
 	return errors.Join(
-		discover(s.Traffic.FD, unix.IP_PMTUDISC_OMIT), discover(s.Inits.FD, unix.IP_PMTUDISC_OMIT), discover(s.TooBig.FD, unix.IP_PMTUDISC_OMIT),
+		discover(s.Traffic.FD, unix.IP_PMTUDISC_OMIT), discover(s.Inits.FD, unix.IP_PMTUDISC_OMIT), discover(s.Errors.FD, unix.IP_PMTUDISC_OMIT),
 		unix.Bind(s.Whole.FD, nowhere), discover(s.Whole.FD, unix.IP_PMTUDISC_WANT),
 		unix.Bind(s.Loose.FD, nowhere), discover(s.Loose.FD, unix.IP_PMTUDISC_DONT),
 	)
@@ -104,7 +104,7 @@ func (s *SCTP) Close() {
 	for _, fd := range s.fds {
 		_ = unix.Close(fd)
 	}
-	for _, inbox := range []*Inbox{s.Traffic, s.Inits, s.TooBig} {
+	for _, inbox := range []*Inbox{s.Traffic, s.Inits, s.Errors} {
 		if inbox != nil {
 			_ = unix.Munmap(inbox.memory)
 		}
@@ -129,11 +129,12 @@ func (s *SCTP) filterPorts(fd int, ports Ports, tag bpf.JumpTest) error {
 	)
 }
 
-func (s *SCTP) filterTooBig() error {
-	return Filter(s.TooBig.FD,
+func (s *SCTP) filterErrors() error {
+	return Filter(s.Errors.FD,
 		s.family.findPayload,
 		bpf.LoadIndirect{Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: s.family.tooBig, SkipFalse: 3},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: s.family.tooBig, SkipTrue: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: s.family.noSCTP, SkipFalse: 3},
 		bpf.LoadIndirect{Off: s.family.protocolAt, Size: 1},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_SCTP, SkipFalse: 1},
 	)
@@ -164,4 +165,9 @@ func (s *SCTP) SetMark(mark uint32) error {
 	}
 	s.mark = mark
 	return nil
+}
+
+// SetTrafficClass sets that of all that is sent from now on.
+func (s *SCTP) SetTrafficClass(class uint8) error {
+	return errors.Join(s.family.set(s.Whole.FD, s.family.trafficClass, int(class)), s.family.set(s.Loose.FD, s.family.trafficClass, int(class)))
 }

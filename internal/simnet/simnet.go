@@ -17,7 +17,17 @@ import (
 type Packet struct {
 	Src, Dst netip.Addr
 	Data     []byte
-	due      bpf.Instant
+	// MTU is what the sender cuts it to in IP fragments, if it is larger.
+	MTU int
+	due bpf.Instant
+}
+
+// Size is that of the whole IP packet.
+func (p Packet) Size() int {
+	if p.Dst.Is4() {
+		return 20 + len(p.Data)
+	}
+	return 40 + len(p.Data)
 }
 
 // Net carries packets between hosts.
@@ -29,7 +39,9 @@ type Net struct {
 	Delay                         time.Duration
 	// Passes, if set, sees each packet as it is sent, and may refuse it.
 	Passes func(Packet) bool
-	Hosts  map[netip.Addr]func(Packet)
+	// Latency, if set, gives what is added to a packet's delay.
+	Latency func(Packet) time.Duration
+	Hosts   map[netip.Addr]func(Packet)
 
 	flying []Packet
 }
@@ -53,7 +65,11 @@ func (n *Net) Send(p Packet) {
 			sent.Data = bytes.Clone(p.Data)
 			sent.Data[n.Rand.IntN(len(p.Data))] ^= 1 << n.Rand.IntN(8)
 		}
-		if sent.due = n.Now; n.Delay > 0 {
+		sent.due = n.Now
+		if n.Latency != nil {
+			sent.due = n.Now.Add(n.Latency(p))
+		}
+		if n.Delay > 0 {
 			sent.due += bpf.Instant(n.Rand.Int64N(int64(n.Delay)))
 		}
 		n.flying = append(n.flying, sent)
@@ -90,8 +106,8 @@ type Wire struct {
 }
 
 // Send implements sctp.Wire.
-func (w *Wire) Send(src, dst netip.Addr, _ int, packet []byte) {
-	w.queued = append(w.queued, Packet{Src: src, Dst: dst, Data: bytes.Clone(packet)})
+func (w *Wire) Send(src, dst netip.Addr, mtu int, packet []byte) {
+	w.queued = append(w.queued, Packet{Src: src, Dst: dst, Data: bytes.Clone(packet), MTU: mtu})
 }
 
 // Flush sends what is queued.

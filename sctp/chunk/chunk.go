@@ -33,6 +33,7 @@ const (
 	CookieEcho       Type = 10
 	CookieAck        Type = 11
 	ShutdownComplete Type = 14
+	Pad              Type = 0x84 // RFC 4820
 )
 
 // Flags of DATA, and of ABORT and SHUTDOWN COMPLETE.
@@ -62,13 +63,16 @@ const (
 // The error causes.
 const (
 	InvalidStream           Code = 1
+	MissingParameter        Code = 2
 	StaleCookie             Code = 3
 	OutOfResource           Code = 4
 	UnresolvableAddress     Code = 5
 	UnrecognizedChunk       Code = 6
 	InvalidParameter        Code = 7
 	UnrecognizedParameters  Code = 8
+	NoUserData              Code = 9
 	CookieWhileShuttingDown Code = 10
+	NewAddresses            Code = 11
 	UserAbort               Code = 12
 )
 
