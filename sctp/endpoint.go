@@ -168,9 +168,8 @@ func New(mem *shm.Memory, clock func() bpf.Instant, wire Wire, handler Handler, 
 // Configure replaces the configuration. Associations keep the window they began with.
 func (e *Endpoint) Configure(config Config) {
 	e.config = config
-	for side, defaults := range defaultTimers {
-		e.timersBySide[side] = config.Timers.or(defaults)
-	}
+	e.timersBySide[bpf.SideFront] = config.Timers.withDefaults(bpf.SideFront)
+	e.timersBySide[bpf.SideBack] = config.Timers.withDefaults(bpf.SideBack)
 }
 
 // Flush sends what the steps since the last Flush have left to send, bundled, and commits.

@@ -1,9 +1,7 @@
 package sctp
 
 import (
-	"encoding/binary"
 	"math"
-	"net/netip"
 	"time"
 
 	"ngaplb/bpf"
@@ -71,47 +69,6 @@ func (e *Endpoint) Suspect(id ID) {
 			}
 		}
 	}
-}
-
-// beat is the information in a heartbeat of ours.
-type beat struct {
-	nonce  uint64
-	sentAt bpf.Instant
-	source netip.Addr
-	size   packetSize // of an MTU probe, or else zero
-}
-
-const beatLength = 36
-
-func (b beat) append(dst []byte) []byte {
-	be, source := binary.BigEndian, b.source.As16()
-	dst = be.AppendUint16(be.AppendUint16(dst, uint16(chunk.HeartbeatInfo)), 4+beatLength)
-	dst = be.AppendUint64(be.AppendUint64(dst, b.nonce), uint64(b.sentAt))
-	return be.AppendUint32(append(dst, source[:]...), uint32(b.size))
-}
-
-func readBeat(info []byte) (b beat, ok bool) {
-	if len(info) != beatLength {
-		return b, false
-	}
-	be := binary.BigEndian
-	return beat{be.Uint64(info), bpf.Instant(be.Uint64(info[8:])), netip.AddrFrom16([16]byte(info[16:])).Unmap(), packetSize(be.Uint32(info[32:]))}, true
-}
-
-// sendHeartbeat pads it to an MTU probe if a size is given (RFC 8899 §6.2.1.2).
-func (e *Endpoint) sendHeartbeat(a *association, i pathIndex, source netip.Addr, size packetSize) {
-	check, path := &a.paths[i], &a.Paths[i]
-	if check.nonce == 0 {
-		check.nonce = uint64(random32())<<32 | uint64(random32())
-	}
-	out := chunk.Open(e.begin(a), chunk.Heartbeat, 0)
-	out = chunk.Close(beat{check.nonce, e.now, source, size}.append(out), chunk.CommonHeader)
-	if size != 0 {
-		var zeros [bpf.MaxMTU]byte
-		out = chunk.Append(out, chunk.Pad, 0, zeros[:int(size)-ipHeader(path)-len(out)-4])
-	}
-	e.out = out
-	e.wire.Send(source, path.Peer.Addr(), bpf.MaxMTU, chunk.Seal(out))
 }
 
 // onHeartbeatAck ignores one that is not ours, since it may be a predecessor's.

@@ -25,15 +25,18 @@ const (
 
 // Few gNBs dial again, so a front association outlasts two minutes of silence, on any number of
 // paths. A back association is dialled again, and the daemon watches each AMF more closely.
-var defaultTimers = [...]Timers{
-	bpf.SideFront: {DefaultRTOInitial, DefaultRTOMin, DefaultRTOMax, 60, 10 * time.Second},
-	bpf.SideBack:  {DefaultRTOInitial, DefaultRTOMin, DefaultRTOMax, 10, 30 * time.Second},
-}
+var (
+	defaultRetransmissions = [...]int{bpf.SideFront: 60, bpf.SideBack: 10}
+	defaultHeartbeat       = [...]time.Duration{bpf.SideFront: 10 * time.Second, bpf.SideBack: 30 * time.Second}
+)
 
-func (t Timers) or(defaults Timers) Timers {
+func (t Timers) withDefaults(side bpf.Side) Timers {
 	return Timers{
-		cmp.Or(t.RTOInitial, defaults.RTOInitial), cmp.Or(t.RTOMin, defaults.RTOMin), cmp.Or(t.RTOMax, defaults.RTOMax),
-		cmp.Or(t.MaxRetransmissions, defaults.MaxRetransmissions), cmp.Or(t.Heartbeat, defaults.Heartbeat),
+		RTOInitial:         cmp.Or(t.RTOInitial, DefaultRTOInitial),
+		RTOMin:             cmp.Or(t.RTOMin, DefaultRTOMin),
+		RTOMax:             cmp.Or(t.RTOMax, DefaultRTOMax),
+		MaxRetransmissions: cmp.Or(t.MaxRetransmissions, defaultRetransmissions[side]),
+		Heartbeat:          cmp.Or(t.Heartbeat, defaultHeartbeat[side]),
 	}
 }
 
