@@ -20,11 +20,6 @@ func (b *bed) cut(port string) (mend func()) {
 	return func() { b.run(b.wiring, "ip link set "+port+" master "+bridge) }
 }
 
-func (b *bed) awaitRetransmissions(n uint32) {
-	b.Helper()
-	b.until("DATA has timed out", func() bool { return b.front().Retransmissions >= n })
-}
-
 func TestRecoveryFromThirtySecondsOfOutage(t *testing.T) { outlast(t, 30*time.Second) }
 
 func TestHostOutlastsTwoMinutesOfOutage(t *testing.T) { outlast(t, 2*time.Minute) }
@@ -38,7 +33,8 @@ func outlast(t *testing.T, outage time.Duration) {
 	b.Do(func() { b.amfs[0].LinkTo(b.gnbs[0]).Send(0, ngap.Build(nil, ngap.Paging.Request(), ngap.Ignore)) })
 	b.awaitWarning(api.WarnPeerSilent, "1 more")
 	for time.Since(began) < outage {
-		b.awaitRetransmissions(b.front().Retransmissions + 1)
+		before := b.front().Retransmissions
+		b.until("it has tried again", func() bool { return b.front().Retransmissions > before })
 	}
 	mend()
 	b.awaitPaging()

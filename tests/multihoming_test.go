@@ -6,8 +6,10 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"ngaplb/ctrl/api"
+	"ngaplb/ngap"
 	"ngaplb/sim"
 )
 
@@ -76,16 +78,24 @@ func TestRecoveryByABackupThatComesUpLate(t *testing.T) {
 	b.addSecondPaths()
 	mend := b.cut("front2")
 	b.start("", 1)
+	ue := b.attach(b.gnbs[0], 1, sim.Access{})[0]
 	b.cut("front")
-	b.page()
-	b.awaitRetransmissions(3) // two seconds
+	b.pageOften(8)
+	cutAt := time.Now()
+	b.until("two seconds have passed", func() bool { return time.Since(cutAt) > 2*time.Second })
 	if paths := b.front().Paths; paths[1].State != "unconfirmed" {
 		t.Fatalf("%+v", paths)
 	}
 	mend()
-	b.awaitPaging()
+	b.until("the gNB, which goes on talking, has them all", func() (has bool) {
+		b.Do(func() {
+			ue.Send(ngap.UplinkNASTransport.Request(), 66, sim.Step{})
+			has = len(b.gnbs[0].Inbox) == 8
+		})
+		return has
+	})
 	b.awaitWarning(api.WarnPathDown, "10.0.1.2")
-	b.echo(b.attach(b.gnbs[0], 1, sim.Access{}), 66)
+	b.echo([]*sim.UE{ue}, 66)
 }
 
 // The gNB has one address, behind a router to which the balancer has two links.
