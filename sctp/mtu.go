@@ -9,7 +9,7 @@ import (
 // The path MTU (§7.3, RFC 8899). A path begins with that of its route, and only evidence moves it:
 // an ICMP error, or padded heartbeats.
 //
-// Each probe is followed by a small heartbeat. A size has failed when three probes of it were lost
+// Each probe is followed by a small heartbeat. A size has failed when it was lost in three rounds
 // although the small one was answered, which an outage cannot bring about. And the MTU is only ever
 // set to a size that has passed, so a peer that drops all padded packets changes nothing.
 
@@ -181,8 +181,7 @@ func (e *Endpoint) tryNextSize(a *association, i pathIndex) {
 	s := &a.paths[i].search
 	s.size, s.lost, s.silent = s.nextSize(&a.Paths[i]), 0, 0
 	if s.size == 0 {
-		e.publishSearch(a, i)
-		e.endSearch(a, i)
+		e.concludeSearch(a, i)
 	} else {
 		e.sendProbe(a, i)
 	}
@@ -211,7 +210,13 @@ func (s *mtuSearch) nextSize(p *bpf.Path) packetSize {
 
 func (e *Endpoint) sendProbe(a *association, i pathIndex) {
 	s, source := &a.paths[i].search, a.Paths[i].Local.Addr()
-	e.sendHeartbeat(a, i, source, s.size)
+	copies := uint8(1)
+	if s.size <= a.Paths[i].MTU { // its failure would lower the MTU, which random loss should not do
+		copies += s.lost
+	}
+	for range copies {
+		e.sendHeartbeat(a, i, source, s.size)
+	}
 	e.sendHeartbeat(a, i, source, 0)
 	s.smallAnswered, s.roundAt, s.dueAt = false, e.now, e.now.Add(a.plainRTO(i))
 }
@@ -224,7 +229,7 @@ func (e *Endpoint) limitMTU(a *association, i pathIndex, reported int) {
 	case mtu < path.MTU:
 		e.edit(a).setMTU(i, mtu)
 		s.raises, s.suspect = 0, false
-		e.endSearch(a, i)
+		e.concludeSearch(a, i)
 		if i == a.LivePath {
 			e.resendAll(a)
 		}
@@ -232,7 +237,7 @@ func (e *Endpoint) limitMTU(a *association, i pathIndex, reported int) {
 		s.size, s.failed, s.lost = probed(mtu), mtu+1, 0
 		e.sendProbe(a, i)
 	case mtu < s.size:
-		e.endSearch(a, i)
+		e.concludeSearch(a, i)
 	}
 	e.schedule(a)
 }

@@ -71,6 +71,17 @@ func TestOnlyAProbesEvidenceLowersTheMTU(t *testing.T) {
 	}
 }
 
+func TestRandomLossLeavesTheMTU(t *testing.T) {
+	a, b := homed(t, 1, 1, nil)
+	narrowTo(a, condition{mtu: bpf.MaxMTU, loss: 0.2, dropsFragments: true})
+	for range 1000 {
+		deliver(t, b, a, 1400, time.Minute)
+		if mtu := b.shared().Paths[0].MTU; mtu != bpf.MaxMTU {
+			t.Fatal("it fell to", mtu)
+		}
+	}
+}
+
 func TestPacketTooBig(t *testing.T) {
 	a, b := homed(t, 1, 1, nil)
 	var quoted []byte
@@ -101,22 +112,31 @@ func TestPacketTooBig(t *testing.T) {
 }
 
 func TestAssociationsToOnePeerShareASearch(t *testing.T) {
-	net := simnet.New(1)
-	a, b := newHost(t, net, addr("10.0.0.1")), newHost(t, net, addr("10.0.0.2"))
-	probers := map[uint16]bool{}
-	net.Passes = func(p simnet.Packet) bool {
-		if p.Src == a.config.Listen[0] && carries(p, chunk.Pad) {
-			probers[chunk.ReadHeader(p.Data).SrcPort] = true
+	for _, sendsICMP := range []bool{false, true} {
+		net := simnet.New(1)
+		a, b := newHost(t, net, addr("10.0.0.1")), newHost(t, net, addr("10.0.0.2"))
+		probers := map[uint16]bool{}
+		var tooLarge []simnet.Packet
+		net.Passes = func(p simnet.Packet) bool {
+			if p.Src == a.config.Listen[0] && p.Size() > 1400 {
+				probers[chunk.ReadHeader(p.Data).SrcPort], tooLarge = true, append(tooLarge, p)
+			}
+			return p.Size() <= 1400
 		}
-		return p.Size() <= 1400
-	}
-	for n := range uint16(3) {
-		a.do(func() { _, _ = a.Dial(1, 0, 5000+n, []netip.Addr{addr("10.0.0.2")}, port) })
-	}
-	run(t, 8*time.Second, nil, a, b)
-	for _, shared := range a.mem.Associations[1:4] {
-		if shared.Paths[0].MTU != 1400 || len(probers) != 1 {
-			t.Errorf("MTU %d, after probes by %v", shared.Paths[0].MTU, probers)
+		for n := range uint16(3) {
+			a.do(func() { _, _ = a.Dial(1, 0, 5000+n, []netip.Addr{addr("10.0.0.2")}, port) })
+		}
+		for range 800 {
+			run(t, 5*time.Millisecond, nil, a, b)
+			if sendsICMP && len(tooLarge) > 0 {
+				a.PacketTooBig(tooLarge[0].Dst, tooLarge[0].Data, 1400)
+			}
+			tooLarge = nil
+		}
+		for _, shared := range a.mem.Associations[1:4] {
+			if shared.Paths[0].MTU != 1400 || len(probers) != 1 {
+				t.Errorf("ICMP %v: MTU %d, after probes by %v", sendsICMP, shared.Paths[0].MTU, probers)
+			}
 		}
 	}
 }

@@ -18,6 +18,8 @@ type addressPair struct{ local, peer bpf.Address }
 type sharedSearch struct {
 	at  bpf.Instant
 	mtu packetSize // zero while it is under way
+	// passed says that a probe of that size did. Else it only bounds the others.
+	passed bool
 }
 
 func (a *association) pairOf(i pathIndex) addressPair {
@@ -37,7 +39,8 @@ func (e *Endpoint) shareSearch(a *association, i pathIndex) (shared bool) {
 	case other.mtu == 0:
 		s.dueAt = e.now.Add(Jitter(time.Second))
 	default:
-		if mtu := min(other.mtu, s.ceiling); mtu != a.Paths[i].MTU {
+		mtu := min(other.mtu, s.ceiling)
+		if mtu < a.Paths[i].MTU || mtu > a.Paths[i].MTU && other.passed {
 			e.edit(a).setMTU(i, mtu)
 		}
 		e.endSearch(a, i)
@@ -45,8 +48,10 @@ func (e *Endpoint) shareSearch(a *association, i pathIndex) (shared bool) {
 	return ok
 }
 
-func (e *Endpoint) publishSearch(a *association, i pathIndex) {
-	if a.Side == bpf.SideBack && a.paths[i].search.passed != 0 {
-		e.searches[a.pairOf(i)] = sharedSearch{e.now, a.Paths[i].MTU}
+// concludeSearch is endSearch with a result for the others.
+func (e *Endpoint) concludeSearch(a *association, i pathIndex) {
+	if mtu := a.Paths[i].MTU; a.Side == bpf.SideBack {
+		e.searches[a.pairOf(i)] = sharedSearch{at: e.now, mtu: mtu, passed: a.paths[i].search.passed == probed(mtu)}
 	}
+	e.endSearch(a, i)
 }
