@@ -247,11 +247,17 @@ func (b *bed) progress(load *sim.Load, lives int) {
 	b.wait("the load has got on", func() bool { return load.Completed >= lives })
 }
 
-// drain ends a load, and checks that no association was lost and that nothing is left.
-func (b *bed) drain(load *sim.Load) {
+// endLoad waits until the last message of a load has arrived.
+func (b *bed) endLoad(load *sim.Load) {
 	b.Helper()
 	b.Do(load.Stop)
 	b.wait("every life has ended", func() bool { return load.Active == 0 && all(b.amfs, func(a *sim.AMF) bool { return a.UEs() == 0 }) })
+}
+
+// drain ends a load, and checks that no association was lost and that nothing is left.
+func (b *bed) drain(load *sim.Load) {
+	b.Helper()
+	b.endLoad(load)
 	b.until("the UE table is empty", func() bool { return b.status().UEs == 0 })
 	b.Do(func() {
 		if !all(b.gnbs, func(g *sim.GNB) bool { return g.Losses == 0 }) {

@@ -87,8 +87,7 @@ func TestUEsAreServedWhileTheDaemonIsStopped(t *testing.T) {
 	})
 	load := b.load(10)
 	b.progress(load, 100)
-	b.Do(load.Stop)
-	b.wait("every life has ended", func() bool { return load.Active == 0 })
+	b.endLoad(load)
 
 	b.daemon.Signal(syscall.SIGCONT)
 	b.finish(load)
