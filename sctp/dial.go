@@ -56,9 +56,7 @@ func (e *Endpoint) sourceToDial(localPort uint16, peer netip.AddrPort) (netip.Ad
 		return netip.Addr{}, false
 	}
 	defer e.wire.Release(general.Hop)
-	route, ok := e.routeFrom(netip.AddrPortFrom(general.Local, localPort), peer)
-	e.wire.Release(route.Hop)
-	return general.Local, ok
+	return general.Local, e.isRoutable(netip.AddrPortFrom(general.Local, localPort), peer)
 }
 
 func (e *Endpoint) startT1(a *association, chunks []byte) {

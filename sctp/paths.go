@@ -150,10 +150,11 @@ func (e *Endpoint) assign(a *association, i pathIndex, addr netip.Addr) bool {
 }
 
 func (e *Endpoint) hasRoute(a *association, source, peer netip.Addr) bool {
-	if source.Is4() != peer.Is4() {
-		return false
-	}
-	route, ok := e.routeFrom(netip.AddrPortFrom(source, a.LocalPort), netip.AddrPortFrom(peer, a.PeerPort))
+	return source.Is4() == peer.Is4() && e.isRoutable(netip.AddrPortFrom(source, a.LocalPort), netip.AddrPortFrom(peer, a.PeerPort))
+}
+
+func (e *Endpoint) isRoutable(local, peer netip.AddrPort) bool {
+	route, ok := e.routeFrom(local, peer)
 	e.wire.Release(route.Hop)
 	return ok
 }

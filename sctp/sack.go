@@ -74,7 +74,7 @@ func (e *Endpoint) acknowledge(a *association, cumulative bpf.TSN) bool {
 		a.setEstimate(a.LivePath, a.estimate(a.LivePath).measure(e.now.Sub(a.TimedAt)))
 		a.TimedAt = 0
 	}
-	a.T3From, a.probing, a.onePacket, a.errors = e.now, false, false, 0
+	a.T3From, a.probing, a.onePacket = e.now, false, false
 	a.fastRecovery = a.fastRecovery && cumulative.Before(a.recoverTSN)
 	if !a.fastRecovery {
 		a.growCwnd(flight)

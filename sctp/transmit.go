@@ -11,8 +11,8 @@ func payloadRoom(p *bpf.Path, mtu packetSize) int { return int(mtu) - ipHeader(p
 // commonRoom is the payloadRoom of whichever path a packet may have to take (§7.3).
 func (a *association) commonRoom() int {
 	room := bpf.MaxMTU
-	for i := range a.Paths {
-		if p := &a.Paths[i]; p.State >= bpf.PathStateActive {
+	for i := range pathIndex(bpf.MaxPaths) {
+		if p := &a.Paths[i]; a.isConfirmed(i) {
 			room = min(room, payloadRoom(p, p.MTU))
 		}
 	}

@@ -42,16 +42,15 @@ func TestMultihomingFailsOverAndReturns(t *testing.T) {
 	b.until("both paths are confirmed", livePaths(0))
 	load := b.load(10)
 	b.progress(load, 20)
-	for _, side := range []struct {
-		command string
-		path    int
-	}{{"ip link set %s nomaster", 1}, {"ip link set %s master BRIDGE", 0}} {
-		for port, bridge := range map[string]string{"ran": "access", "amf0": "core"} {
-			b.run(b.wiring, strings.NewReplacer("%s", port, "BRIDGE", bridge).Replace(side.command))
-		}
-		b.until("the live paths have moved", livePaths(side.path))
+	awaitMove := func(path int) {
+		b.until("the live paths have moved", livePaths(path))
 		b.awaitStretchInXDP(load, 30)
 	}
+	mendRAN, mendCore := b.cut("ran"), b.cut("amf0")
+	awaitMove(1)
+	mendRAN()
+	mendCore()
+	awaitMove(0)
 	b.finish(load)
 }
 

@@ -62,9 +62,7 @@ func (b *bed) watchWire() {
 
 // lose drops a share of the frames on every link, each way.
 func (b *bed) lose(percent string) {
-	b.run(b.wiring, "nft add table netdev loss")
 	for _, port := range b.ports {
-		b.run(b.wiring, "nft add chain netdev loss "+port+" { type filter hook ingress device "+port+" priority 0 ; }",
-			"nft add rule netdev loss "+port+" meta l4proto sctp numgen random mod 100 < "+percent+" drop")
+		b.drop(port, "meta l4proto sctp numgen random mod 100 < "+percent)
 	}
 }

@@ -11,8 +11,11 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/vishvananda/netlink/nl"
+
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/discovery"
+	"ngaplb/internal/rawsock"
 	"ngaplb/internal/refusal"
 	"ngaplb/internal/xfrm"
 	"ngaplb/sctp/chunk"
@@ -91,12 +94,8 @@ func (e *examination) probeOne(t target, source netip.Addr) Finding {
 
 // dialRaw opens a socket whose packets are routed and marked as the daemon's.
 func (e *examination) dialRaw(source, peer netip.Addr) (*net.IPConn, error) {
-	level, option := syscall.IPPROTO_IPV6, syscall.IPV6_TCLASS
-	if peer.Is4() {
-		level, option = syscall.IPPROTO_IP, syscall.IP_TOS
-	}
 	setOptions := func(fd int) error {
-		err := syscall.SetsockoptInt(fd, level, option, int(e.SCTP.DSCP.TrafficClass()))
+		err := rawsock.SetTrafficClass(fd, nl.GetIPFamily(peer.AsSlice()), e.SCTP.DSCP.TrafficClass())
 		if vrf := e.router.Links[e.router.VRF(source)]; vrf != nil && err == nil {
 			return syscall.BindToDevice(fd, vrf.Attrs().Name)
 		}

@@ -37,9 +37,8 @@ func NewSender() (*Sender, error) {
 
 func (h *Sender) setTrafficClass(class uint8) {
 	h.framed.TrafficClass = class
-	// The route lookup goes by the socket's.
-	_ = unix.SetsockoptInt(h.v4.FD, unix.IPPROTO_IP, unix.IP_TOS, int(class))
-	_ = unix.SetsockoptInt(h.v6.FD, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(class))
+	_ = rawsock.SetTrafficClass(h.v4.FD, unix.AF_INET, class)
+	_ = rawsock.SetTrafficClass(h.v6.FD, unix.AF_INET6, class) // the host may have no IPv6
 }
 
 // Close closes its sockets.

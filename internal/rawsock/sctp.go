@@ -169,5 +169,11 @@ func (s *SCTP) SetMark(mark uint32) error {
 
 // SetTrafficClass sets that of all that is sent from now on.
 func (s *SCTP) SetTrafficClass(class uint8) error {
-	return errors.Join(s.family.set(s.Whole.FD, s.family.trafficClass, int(class)), s.family.set(s.Loose.FD, s.family.trafficClass, int(class)))
+	return errors.Join(SetTrafficClass(s.Whole.FD, s.family.domain, class), SetTrafficClass(s.Loose.FD, s.family.domain, class))
+}
+
+// SetTrafficClass sets that of a socket, by which its packets are also routed.
+func SetTrafficClass(fd, domain int, class uint8) error {
+	f := families[domain]
+	return f.set(fd, f.trafficClass, int(class))
 }
