@@ -16,7 +16,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"ngaplb/bpf"
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 	"ngaplb/ngap"
 	"ngaplb/sctp/chunk"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 	"ngaplb/ngap"
 	"ngaplb/sctp/chunk"
 )

@@ -12,7 +12,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/ctrl/host"
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 )
 
 // The loop ticks slowly while there is little traffic, and the kernel then sends each SACK at

@@ -8,7 +8,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/ctrl/host"
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 	"ngaplb/internal/netfilter"
 	"ngaplb/internal/rawsock"
 	"ngaplb/internal/refusal"

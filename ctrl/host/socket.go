@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 	"ngaplb/internal/rawsock"
 )
 
