@@ -65,7 +65,7 @@ func (w *World) NewAMF(name string, set ngap.SetID, pointer ngap.Pointer, capaci
 func (a *AMF) Serve(stack Stack) { stack.Listen(func() Receiver { return &Link{amf: a} }) }
 
 // UEs is the number of its UE contexts.
-func (a *AMF) UEs() int { return len(a.table()) }
+func (a *AMF) UEs() int { return len(a.contextTable()) }
 
 // Crash makes it forget everything, as a process that dies does.
 func (a *AMF) Crash() {
@@ -98,20 +98,22 @@ func (l *Link) Reset(ues ...*UE) {
 	for _, ue := range ues {
 		list = append(list, ngap.Pair(ue.AMFID, ue.RANID))
 	}
-	l.reset(list)
+	l.forgetConnections(list)
 	l.Send(0, ngap.AppendReset(nil, ngap.CauseUnspecified, list))
 }
 
-func (a *AMF) table() map[ngap.AMFUEID]*ueContext {
+// contextTable is its own, or that of the AMF whose contexts it shares.
+func (a *AMF) contextTable() map[ngap.AMFUEID]*ueContext {
 	if a.Sharing != nil {
 		return a.Sharing.contexts
 	}
 	return a.contexts
 }
 
-func (l *Link) reset(list []ngap.Connection) {
+// forgetConnections drops the listed contexts of this link, or all if the list is nil.
+func (l *Link) forgetConnections(list []ngap.Connection) {
 	for _, item := range list {
-		if c := l.amf.table()[item.AMFID]; item.HasAMFID && c != nil && c.link == l {
+		if c := l.amf.contextTable()[item.AMFID]; item.HasAMFID && c != nil && c.link == l {
 			l.amf.forget(c)
 		}
 	}
@@ -119,7 +121,7 @@ func (l *Link) reset(list []ngap.Connection) {
 	if list != nil && len(byRANID) == 0 {
 		return
 	}
-	for _, c := range l.amf.table() {
+	for _, c := range l.amf.contextTable() {
 		if c.link == l && (list == nil || slices.ContainsFunc(byRANID, func(item ngap.Connection) bool { return item.RANID == c.ran })) {
 			l.amf.forget(c)
 		}
@@ -127,21 +129,24 @@ func (l *Link) reset(list []ngap.Connection) {
 }
 
 func (a *AMF) forget(c *ueContext) {
-	if a.table()[c.id] == c {
-		delete(a.table(), c.id)
-		c.ue.hold(-1)
+	if a.contextTable()[c.id] == c {
+		delete(a.contextTable(), c.id)
+		c.ue.addHolders(-1)
 	}
 }
 
 // Up implements Receiver.
 func (l *Link) Up(conn Conn, streams int) {
-	l.Conn, l.streams, l.amf.Links = conn, streams, append(l.amf.Links, l)
+	l.Conn = conn
+	l.streams = streams
+	l.amf.Links = append(l.amf.Links, l)
 }
 
 // Down implements Receiver.
 func (l *Link) Down() {
-	if l.amf.Links = slices.DeleteFunc(l.amf.Links, func(other *Link) bool { return other == l }); l.amf.Sharing == nil {
-		l.reset(nil)
+	l.amf.Links = slices.DeleteFunc(l.amf.Links, func(other *Link) bool { return other == l })
+	if l.amf.Sharing == nil {
+		l.forgetConnections(nil)
 	}
 	l.Conn = nil
 }
@@ -160,17 +165,19 @@ func (l *Link) Receive(stream uint16, pdu []byte) {
 	if !probed || a.Mute || a.Passive {
 		a.Inbox = append(a.Inbox, bytes.Clone(pdu))
 	}
+	isFromRefusedUE := probed && a.Refusal != nil
 	switch {
 	case a.Mute:
 	case m.Kind == ngap.NGSetup.Request():
 		l.Setup = bytes.Clone(pdu)
-		if l.Node, _ = node.ReadRANNode(m); a.Refusal != nil {
+		l.Node, _ = node.ReadRANNode(m)
+		if a.Refusal != nil {
 			l.Send(0, node.Failure(ngap.NGSetup, *a.Refusal, 0))
 		} else {
 			l.Send(0, a.Profile.SetupResponse())
 		}
 	case a.Passive:
-	case l.Setup == nil || a.Refusal != nil && probed:
+	case l.Setup == nil || isFromRefusedUE:
 		w.Fault(fmt.Errorf("%s got %v without having accepted the gNB", a.Profile.Name, m.Kind))
 	case probed && stream == 0 && l.streams > 1:
 		w.Fault(fmt.Errorf("%s got %v on stream 0", a.Profile.Name, m.Kind))
@@ -178,11 +185,11 @@ func (l *Link) Receive(stream uint16, pdu []byte) {
 		l.receiveForUE(stream, pdu, p)
 	case m.Kind == ngap.NGReset.Request():
 		list := m.AppendConnections(nil)
-		l.reset(list)
+		l.forgetConnections(list)
 		l.Send(0, ngap.AppendResetAcknowledge(nil, list))
 	case m.Kind == ngap.RANConfigurationUpdate.Request():
 		l.Send(0, ngap.Build(nil, ngap.RANConfigurationUpdate.Success(), ngap.Reject))
 	case m.Kind == ngap.UEContextRelease.Success():
-		l.reset([]ngap.Connection{m.Connection()})
+		l.forgetConnections([]ngap.Connection{m.Connection()})
 	}
 }

@@ -51,7 +51,8 @@ func (w *World) NewGNB(id uint32) *GNB {
 		GNB:  node.GNB{ID: id, Name: fmt.Sprint("gnb", id), PLMN: HomePLMN, TAC: 1, Slices: []ngap.Slice{DefaultSlice}},
 		Legs: make(map[ngap.RANID]*Leg), fronts: make(map[ngap.AMFUEID]*Leg), world: w, index: len(w.gnbs),
 	}
-	if w.gnbs = append(w.gnbs, g); w.ues == nil {
+	w.gnbs = append(w.gnbs, g)
+	if w.ues == nil {
 		w.ues = make(map[uint32]*UE)
 	}
 	return g
@@ -67,20 +68,27 @@ type attempt struct {
 func (g *GNB) Connect(stack Stack, to netip.AddrPort) { stack.Dial(to, &attempt{GNB: g}) }
 
 func (a *attempt) Up(conn Conn, streams int) {
-	if a.own, a.conn, a.streams, a.Connected = conn, conn, streams, true; !a.Passive {
+	a.own = conn
+	a.conn = conn
+	a.streams = streams
+	a.Connected = true
+	if !a.Passive {
 		conn.Send(0, a.SetupRequest())
 	}
 }
 
 func (a *attempt) Down() {
-	if a.own == nil || a.own == a.conn && a.Connected {
+	neverCameUp := a.own == nil
+	wasInUse := a.own == a.conn && a.Connected
+	if neverCameUp || wasInUse {
 		a.Losses++
 		a.disconnect()
 	}
 }
 
 func (g *GNB) disconnect() {
-	g.Connected, g.Ready = false, false
+	g.Connected = false
+	g.Ready = false
 	g.forgetAll()
 }
 
@@ -106,7 +114,8 @@ func (g *GNB) Reset(ues ...*UE) {
 		list = append(list, ngap.Connection{AMFID: ue.FrontID, RANID: ue.RANID, HasAMFID: ue.FrontID != 0, HasRANID: true})
 		g.forget(ue.Leg)
 	}
-	if g.conn.Send(0, ngap.AppendReset(nil, ngap.CauseUnspecified, list)); list == nil {
+	g.conn.Send(0, ngap.AppendReset(nil, ngap.CauseUnspecified, list))
+	if list == nil {
 		g.forgetAll()
 	}
 }
@@ -115,7 +124,8 @@ func (g *GNB) Reset(ues ...*UE) {
 func (g *GNB) Attach(access Access) *UE {
 	g.world.serial++
 	ue := &UE{Serial: g.world.serial, world: g.world}
-	if ue.Leg = g.newLeg(ue); access.Answer == (Step{}) {
+	ue.Leg = g.newLeg(ue)
+	if access.Answer == (Step{}) {
 		access.Answer.Procedure = ngap.DownlinkNASTransport
 	}
 	ue.sendOn(ue.Leg, ngap.InitialUEMessage.Request(), 0, access.Answer, ue.ids, access.Encode(g.PLMN, ue.Serial)...)
@@ -135,12 +145,13 @@ func (g *GNB) newLeg(ue *UE) *Leg {
 	leg := &Leg{GNB: g, RANID: g.NextRANID, ue: ue, ids: []ngap.IE{g.NextRANID.IE(ngap.Reject)}}
 	g.Legs[leg.RANID] = leg
 	g.NextRANID++
-	ue.hold(1)
+	ue.addHolders(1)
 	return leg
 }
 
-func (leg *Leg) learn(id ngap.AMFUEID) {
-	leg.FrontID, leg.ids = id, ngap.Pair(id, leg.RANID).IEs(ngap.Reject)
+func (leg *Leg) setFrontID(id ngap.AMFUEID) {
+	leg.FrontID = id
+	leg.ids = ngap.Pair(id, leg.RANID).IEs(ngap.Reject)
 }
 
 func (g *GNB) forgetAll() {
@@ -153,15 +164,19 @@ func (g *GNB) forget(leg *Leg) {
 	if g.Legs[leg.RANID] != leg {
 		return
 	}
-	if delete(g.Legs, leg.RANID); g.fronts[leg.FrontID] == leg {
+	delete(g.Legs, leg.RANID)
+	if g.fronts[leg.FrontID] == leg {
 		delete(g.fronts, leg.FrontID)
 	}
 	ue := leg.ue
-	if ue.hold(-1); ue.target == leg {
+	ue.addHolders(-1)
+	if ue.target == leg {
 		ue.target = nil
 	}
 	if ue.Leg == leg {
-		if ue.Ended, ue.Dropped = true, !ue.leaving; ue.OnEnd != nil {
+		ue.Ended = true
+		ue.Dropped = !ue.leaving
+		if ue.OnEnd != nil {
 			ue.OnEnd(ue)
 		}
 	}
@@ -182,47 +197,59 @@ func (a *attempt) Receive(stream uint16, pdu []byte) {
 	}
 	g.Ready = g.Ready || m.Kind == ngap.NGSetup.Success()
 	c := m.Connection()
-	switch aboutUE := c.HasAMFID || c.HasRANID; {
-	case aboutUE == (stream == 0) && g.streams > 1:
+	aboutUE := c.HasAMFID || c.HasRANID
+	onWrongStream := aboutUE == (stream == 0) // stream 0 is for node messages, and only for them
+	switch {
+	case onWrongStream && g.streams > 1:
 		w.Fault(fmt.Errorf("%s got %v on stream %d", g.Name, m.Kind, stream))
-	case c.HasAMFID && !g.Direct && (c.AMFID == 0 || c.AMFID > math.MaxUint32) && m.Procedure != ngap.ErrorIndication && m.Procedure != ngap.PathSwitch:
+	case c.HasAMFID && !g.allowsID(c.AMFID, m.Procedure):
 		w.Fault(fmt.Errorf("%s got the front ID %d", g.Name, c.AMFID))
 	case g.Passive || !aboutUE || m.Procedure == ngap.ErrorIndication:
 	case m.Kind == ngap.HandoverResourceAllocation.Request():
-		g.prepare(c.AMFID, stream, pdu, p)
+		g.answerHandoverRequest(c.AMFID, stream, pdu, p)
 	case c.HasRANID && g.Legs[c.RANID] != nil: // else it has let go, and the message crossed that
-		g.receiveOn(g.Legs[c.RANID], c, stream, pdu, p, probed)
+		g.receiveForUE(g.Legs[c.RANID], c, stream, pdu, p, probed)
 	}
 }
 
-func (g *GNB) claim(leg *Leg, id ngap.AMFUEID, stream uint16) {
+// allowsID tells whether an AMF-UE-NGAP-ID may reach the gNB in a message of this procedure.
+func (g *GNB) allowsID(id ngap.AMFUEID, procedure ngap.Procedure) bool {
+	mayEchoAnyID := procedure == ngap.ErrorIndication || procedure == ngap.PathSwitch
+	isFrontID := id != 0 && id <= math.MaxUint32
+	return g.Direct || mayEchoAnyID || isFrontID
+}
+
+// claimFrontID gives a leg its front ID and stream. No other UE of the gNB may have that ID.
+func (g *GNB) claimFrontID(leg *Leg, id ngap.AMFUEID, stream uint16) {
 	if other := g.fronts[id]; other != nil && other.ue != leg.ue {
 		g.world.Fault(fmt.Errorf("%s: UEs %d and %d both have front ID %d", g.Name, other.ue.Serial, leg.ue.Serial, id))
 	}
-	leg.learn(id)
-	g.fronts[id], leg.stream = leg, stream
+	leg.setFrontID(id)
+	g.fronts[id] = leg
+	leg.stream = stream
 }
 
-// prepare answers a Handover Request.
-func (g *GNB) prepare(id ngap.AMFUEID, stream uint16, pdu []byte, p probe) {
+// answerHandoverRequest makes the target leg, or refuses to.
+func (g *GNB) answerHandoverRequest(id ngap.AMFUEID, stream uint16, pdu []byte, p probe) {
 	ue := g.world.ues[p.Serial]
 	if ue == nil {
 		return
 	}
-	g.world.arrived(ue, false, stream, pdu, p)
+	g.world.checkArrival(ue, false, stream, pdu, p)
 	if g.RefuseHandover {
 		ue.sendOn(&Leg{GNB: g}, ngap.HandoverResourceAllocation.Failure(), 0, Step{}, nil, id.IE(ngap.Ignore), ngap.CauseOverload.IE())
 		return
 	}
 	ue.target = g.newLeg(ue)
-	g.claim(ue.target, id, stream)
+	g.claimFrontID(ue.target, id, stream)
 	ue.sendOn(ue.target, ngap.HandoverResourceAllocation.Success(), 0, Step{}, ue.target.ids)
 }
 
-func (g *GNB) receiveOn(leg *Leg, c ngap.Connection, stream uint16, pdu []byte, p probe, probed bool) {
+// receiveForUE checks a message's IDs and stream against the leg, and acts on it.
+func (g *GNB) receiveForUE(leg *Leg, c ngap.Connection, stream uint16, pdu []byte, p probe, probed bool) {
 	w, ue, kind := g.world, leg.ue, g.world.message.Kind
 	if leg.stream == 0 && (leg.FrontID == 0 || leg.FrontID == c.AMFID) {
-		g.claim(leg, c.AMFID, stream)
+		g.claimFrontID(leg, c.AMFID, stream)
 	}
 	switch {
 	case probed && p.Serial != ue.Serial:
@@ -232,7 +259,7 @@ func (g *GNB) receiveOn(leg *Leg, c ngap.Connection, stream uint16, pdu []byte, 
 		w.Fault(fmt.Errorf("%s: UE %d has front ID %d on stream %d, and got %v with %d on %d", g.Name, ue.Serial, leg.FrontID, leg.stream, kind, c.AMFID, stream))
 		return
 	case probed:
-		w.arrived(ue, false, stream, pdu, p)
+		w.checkArrival(ue, false, stream, pdu, p)
 	}
 
 	switch kind {
@@ -243,21 +270,24 @@ func (g *GNB) receiveOn(leg *Leg, c ngap.Connection, stream uint16, pdu []byte, 
 			g.conn.Send(streamOf(uint64(leg.RANID), g.streams), ngap.AppendReleaseComplete(nil, c))
 		}
 		isSource := ue.Leg != leg && ue.target != leg
-		if g.forget(leg); !isSource {
+		g.forget(leg)
+		if !isSource {
 			return
 		}
 	case ngap.PathSwitch.Success():
 		source := ue.Leg
-		ue.Leg, ue.target = leg, nil
+		ue.Leg = leg
+		ue.target = nil
 		source.GNB.forget(source)
 	case ngap.PathSwitch.Failure():
 		g.forget(leg)
 	case ngap.HandoverPreparation.Success():
 		if ue.target != nil {
-			ue.Leg, ue.target = ue.target, nil
+			ue.Leg = ue.target
+			ue.target = nil
 			ue.Send(ngap.HandoverNotify.Request(), 0, Step{})
 		}
 		return
 	}
-	ue.answered()
+	ue.noteAnswer()
 }

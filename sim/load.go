@@ -19,8 +19,9 @@ var life = [...]struct {
 
 // Every so many UEs sends its radio capabilities, which makes 1% of the messages large.
 const (
-	largeEvery = 7
-	largeSize  = 1200
+	largeEvery  = 7
+	largeSize   = 1200
+	largeBefore = 3 // they go before this message of its life, counted from 1
 )
 
 // Load keeps UEs going through whole lives, each starting another when it ends.
@@ -39,48 +40,52 @@ type Load struct {
 // Start adds UEs on a gNB.
 func (l *Load) Start(g *GNB, ues int) {
 	for range ues {
-		l.begin(g)
+		l.beginLife(g)
 	}
 }
 
 // Stop lets the lives under way end, and begins no more.
 func (l *Load) Stop() { l.stopped = true }
 
-func call(f func(*UE), ue *UE) {
+func callIfSet(f func(*UE), ue *UE) {
 	if f != nil {
 		f(ue)
 	}
 }
 
-func (l *Load) begin(g *GNB) {
+func (l *Load) beginLife(g *GNB) {
 	if l.stopped || !g.Ready {
 		return
 	}
 	l.Active++
-	ue, next := g.Attach(Access{Answer: Step{ngap.DownlinkNASTransport, 66}}), 0
-	call(l.OnRequest, ue)
+	ue := g.Attach(Access{Answer: Step{ngap.DownlinkNASTransport, 66}})
+	next := 0
+	callIfSet(l.OnRequest, ue)
 	ue.OnAnswer = func(ue *UE) {
-		call(l.OnAnswer, ue)
-		defer call(l.OnRequest, ue)
+		callIfSet(l.OnAnswer, ue)
+		defer callIfSet(l.OnRequest, ue)
 		for next < len(life) {
 			step := life[next]
-			if next++; next == 3 && ue.Serial%largeEvery == 0 {
+			next++
+			if next == largeBefore && ue.Serial%largeEvery == 0 {
 				ue.Send(ngap.UplinkNASTransport.Request(), largeSize, Step{})
 			}
-			if ue.Send(step.kind, step.size, step.answer); step.answer != (Step{}) {
+			ue.Send(step.kind, step.size, step.answer)
+			if step.answer != (Step{}) {
 				return
 			}
 		}
 		ue.Release()
 	}
 	ue.OnEnd = func(ue *UE) {
-		if l.Active--; ue.Dropped {
+		l.Active--
+		if ue.Dropped {
 			l.Dropped++
-			call(l.OnDrop, ue)
+			callIfSet(l.OnDrop, ue)
 		} else {
 			l.Completed++
-			call(l.OnAnswer, ue)
+			callIfSet(l.OnAnswer, ue)
 		}
-		l.begin(g)
+		l.beginLife(g)
 	}
 }

@@ -8,8 +8,10 @@ import (
 
 // An AMF's side of the UE procedures.
 
+// newContext gives a UE a context with this ID, or with the next one if it is zero.
 func (l *Link) newContext(ue *UE, id ngap.AMFUEID) *ueContext {
-	if owner := l.amf; id == 0 {
+	if id == 0 {
+		owner := l.amf
 		if owner.Sharing != nil {
 			owner = owner.Sharing
 		}
@@ -17,20 +19,28 @@ func (l *Link) newContext(ue *UE, id ngap.AMFUEID) *ueContext {
 		owner.NextID++
 	}
 	c := &ueContext{ue: ue, link: l, id: id, ids: []ngap.IE{id.IE(ngap.Reject)}}
-	if l.amf.table()[id] == nil {
-		l.amf.table()[id] = c
-		ue.hold(1)
+	if l.amf.contextTable()[id] == nil {
+		l.amf.contextTable()[id] = c
+		ue.addHolders(1)
 	}
 	return c
 }
 
 func (c *ueContext) anchor(l *Link, ran ngap.RANID) {
-	c.link, c.ran, c.ids = l, ran, ngap.Pair(c.id, ran).IEs(ngap.Reject)
+	c.link = l
+	c.ran = ran
+	c.ids = ngap.Pair(c.id, ran).IEs(ngap.Reject)
+}
+
+// isAnchoredElsewhere tells whether the context has a RAN ID, and it is not this one at this link's gNB.
+func (c *ueContext) isAnchoredElsewhere(l *Link, ran ngap.RANID) bool {
+	hasRANID := len(c.ids) == 2
+	return hasRANID && (c.ran != ran || c.link.Node != l.Node)
 }
 
 func (c *ueContext) send(kind ngap.Kind, size uint16, first []ngap.IE, more ...ngap.IE) {
 	if c.link.Conn != nil {
-		c.link.Send(streamOf(uint64(c.id), c.link.streams), c.ue.world.build(kind, int(size), probe{Serial: c.ue.Serial, Sequence: c.ue.sentDown}, first, more...))
+		c.link.Send(streamOf(uint64(c.id), c.link.streams), c.ue.world.buildUEMessage(kind, int(size), probe{Serial: c.ue.Serial, Sequence: c.ue.sentDown}, first, more...))
 		c.ue.sentDown++
 	}
 }
@@ -41,31 +51,54 @@ func (c *ueContext) release(cause ngap.Cause) {
 	c.send(ngap.UEContextRelease.Request(), 0, m.IEs)
 }
 
-// find gives the context that the message in hand names, if that is its sender's.
-func (l *Link) find(ue *UE) *ueContext {
+// findContext gives the context that the message in hand names, if that is its sender's.
+func (l *Link) findContext(ue *UE) *ueContext {
 	a, w, m := l.amf, l.amf.world, &l.amf.world.message
 	id, hasID := m.AMFUEID()
 	ran, hasRAN := m.RANID()
 	if !hasID {
 		id, _ = m.IDIn(ngap.IESourceAMFUEID)
 	}
-	c := a.table()[id]
-	if c != nil && c.other != nil && c.other.id == id && (m.Procedure == ngap.HandoverResourceAllocation || c.other.link == l && c.other.ran == ran) {
-		c = c.other
-	}
-	switch {
-	case ue.AMF != a && (a.Sharing == nil || ue.AMF == nil || ue.AMF.Sharing != a.Sharing):
+	if !a.mayServe(ue) {
 		w.Fault(fmt.Errorf("%s got %v of UE %d, which is not its own", a.Profile.Name, m.Kind, ue.Serial))
-	case c == nil: // it has let go, and the message crossed that
-	case c.ue != ue || hasID && hasRAN && len(c.ids) == 2 && (c.ran != ran || c.link.Node != l.Node):
+		return nil
+	}
+	c := l.contextByID(id, ran, m.Procedure)
+	if c == nil { // it has let go, and the message crossed that
+		return nil
+	}
+	namesOtherLeg := hasID && hasRAN && c.isAnchoredElsewhere(l, ran)
+	if c.ue != ue || namesOtherLeg {
 		w.Fault(fmt.Errorf("%s got %v of UE %d with the IDs %d and %d", a.Profile.Name, m.Kind, ue.Serial, id, ran))
-	default:
-		if ue.AMF = a; hasID {
-			c.link = l
-		}
+		return nil
+	}
+	ue.AMF = a
+	if hasID {
+		c.link = l
+	}
+	return c
+}
+
+// mayServe tells whether the UE is this AMF's, or that of one with the same contexts.
+func (a *AMF) mayServe(ue *UE) bool {
+	sharesContexts := a.Sharing != nil && ue.AMF != nil && ue.AMF.Sharing == a.Sharing
+	return ue.AMF == a || sharesContexts
+}
+
+// contextByID gives the context with this ID, or nil. Where both legs of a handover have the ID,
+// the procedure and the sender tell them apart.
+func (l *Link) contextByID(id ngap.AMFUEID, ran ngap.RANID, procedure ngap.Procedure) *ueContext {
+	c := l.amf.contextTable()[id]
+	isSharedByLegs := c != nil && c.other != nil && c.other.id == id
+	if !isSharedByLegs {
 		return c
 	}
-	return nil
+	target := c.other
+	isFromTarget := target.link == l && target.ran == ran
+	if procedure == ngap.HandoverResourceAllocation || isFromTarget {
+		return target
+	}
+	return c
 }
 
 func (l *Link) receiveForUE(stream uint16, pdu []byte, p probe) {
@@ -76,35 +109,40 @@ func (l *Link) receiveForUE(stream uint16, pdu []byte, p probe) {
 	}
 	ran, _ := m.RANID()
 	if m.Kind == ngap.InitialUEMessage.Request() {
-		if a.Arrivals++; ue.AMF != nil && m.Has(ngap.IEAMFSetID) { // it was rerouted
+		a.Arrivals++
+		wasRerouted := ue.AMF != nil && m.Has(ngap.IEAMFSetID)
+		if wasRerouted {
 			ue.gotUp--
-			p.Sequence, p.Answer = ue.gotUp, Step{Procedure: ngap.DownlinkNASTransport}
+			p.Sequence = ue.gotUp
+			p.Answer = Step{Procedure: ngap.DownlinkNASTransport}
 		}
 		c := l.newContext(ue, 0)
 		c.anchor(l, ran)
 		ue.AMF, ue.AMFID = a, c.id
-		w.arrived(ue, true, stream, pdu, p)
+		w.checkArrival(ue, true, stream, pdu, p)
 		c.answer(p.Answer, pdu)
 		return
 	}
 
-	c := l.find(ue)
+	c := l.findContext(ue)
 	if c == nil {
 		return
 	}
-	w.arrived(ue, true, stream, pdu, p)
+	w.checkArrival(ue, true, stream, pdu, p)
 	switch m.Kind {
 	case ngap.UEContextRelease.Success():
 		a.forget(c)
 		if target := c.other; target != nil {
-			if target.other = nil; target.id == c.id {
-				a.table()[c.id] = target
-				ue.hold(1)
+			target.other = nil
+			if target.id == c.id {
+				a.contextTable()[c.id] = target
+				ue.addHolders(1)
 			}
 		}
 	case ngap.PathSwitch.Request():
 		moved := *c
-		if moved.anchor(l, ran); a.RefusePathSwitch {
+		moved.anchor(l, ran)
+		if a.RefusePathSwitch {
 			moved.send(ngap.PathSwitch.Failure(), 0, moved.ids)
 		} else {
 			*c = moved
@@ -136,11 +174,12 @@ func (c *ueContext) answer(step Step, pdu []byte) {
 		c.link.Send(1, ngap.Build(nil, ngap.RerouteNASRequest.Request(), ngap.Reject, c.ran.IE(ngap.Reject),
 			ngap.IE{ID: ngap.IENGAPMessage, Value: ngap.AppendOctetString(nil, pdu)}, ngap.SetID(step.Size).IE()))
 	case ngap.HandoverResourceAllocation:
-		link, id := a.LinkTo(a.world.gnbs[step.Size]), ngap.AMFUEID(0)
+		link := a.LinkTo(a.world.gnbs[step.Size])
 		if link == nil {
 			c.send(ngap.HandoverPreparation.Failure(), 0, c.ids)
 			return
 		}
+		var id ngap.AMFUEID
 		if a.KeepsID {
 			id = c.id
 		}

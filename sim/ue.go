@@ -54,7 +54,7 @@ func (ue *UE) Return() Access {
 }
 
 func (ue *UE) sendOn(leg *Leg, kind ngap.Kind, size int, answer Step, first []ngap.IE, more ...ngap.IE) {
-	pdu := ue.world.build(kind, size, probe{ue.Serial, ue.sentUp, answer}, first, more...)
+	pdu := ue.world.buildUEMessage(kind, size, probe{ue.Serial, ue.sentUp, answer}, first, more...)
 	ue.sentUp++
 	leg.GNB.conn.Send(streamOf(uint64(leg.RANID), leg.GNB.streams), pdu)
 }
@@ -78,7 +78,7 @@ func (ue *UE) Release() {
 // PathSwitch moves the UE to another gNB as after an Xn handover. It has an answer either way.
 func (ue *UE) PathSwitch(to *GNB) {
 	ue.target = to.newLeg(ue)
-	ue.target.learn(ue.FrontID)
+	ue.target.setFrontID(ue.FrontID)
 	source := ue.FrontID.IE(ngap.Reject)
 	source.ID = ngap.IESourceAMFUEID
 	sessions := ngap.IE{ID: ngap.IESessionsToBeSwitched, Value: []byte("\x00\x00\x05\x0c\x00\x1f\xc0\x00\x02\x9b\xfa\x08\x62\x04\x00\x20")}
@@ -94,14 +94,17 @@ func (ue *UE) Handover(to *GNB) {
 // Settled tells whether every message of the UE has arrived.
 func (ue *UE) Settled() bool { return ue.sentUp == ue.gotUp && ue.sentDown == ue.gotDown }
 
-func (ue *UE) answered() {
-	if ue.Answers++; ue.OnAnswer != nil && !ue.Ended {
+func (ue *UE) noteAnswer() {
+	ue.Answers++
+	if ue.OnAnswer != nil && !ue.Ended {
 		ue.OnAnswer(ue)
 	}
 }
 
-func (ue *UE) hold(n int) {
-	if ue.holders += n; ue.holders == 0 {
+// addHolders counts the legs and contexts that have the UE. The world forgets it with the last.
+func (ue *UE) addHolders(n int) {
+	ue.holders += n
+	if ue.holders == 0 {
 		delete(ue.world.ues, ue.Serial)
 	} else {
 		ue.world.ues[ue.Serial] = ue

@@ -76,8 +76,12 @@ func (w *World) Do(f func()) {
 
 // Wait returns once done is true, or there is a fault, or the time is up.
 func (w *World) Wait(ctx context.Context, limit time.Duration, done func() bool) (err error) {
-	for deadline, finished := time.Now().Add(limit), false; ; time.Sleep(2 * time.Millisecond) {
-		w.Do(func() { finished, err = done(), errors.Join(w.Faults...) })
+	finished := false
+	for deadline := time.Now().Add(limit); ; time.Sleep(2 * time.Millisecond) {
+		w.Do(func() {
+			finished = done()
+			err = errors.Join(w.Faults...)
+		})
 		switch {
 		case finished || err != nil:
 			return err
@@ -115,8 +119,8 @@ func readProbe(m *ngap.Message) (probe, bool) {
 	return probe{be.Uint32(b), be.Uint32(b[4:]), Step{ngap.Procedure(b[8]), be.Uint16(b[9:])}}, true
 }
 
-// build makes a UE message of about this size, with a ciphered NAS message as the filling.
-func (w *World) build(kind ngap.Kind, size int, p probe, first []ngap.IE, more ...ngap.IE) []byte {
+// buildUEMessage makes a UE message of about this size, with a ciphered NAS message as the filling.
+func (w *World) buildUEMessage(kind ngap.Kind, size int, p probe, first []ngap.IE, more ...ngap.IE) []byte {
 	be := binary.BigEndian
 	value := be.AppendUint16(append(be.AppendUint32(be.AppendUint32(w.probe[:0], p.Serial), p.Sequence), byte(p.Answer.Procedure)), p.Answer.Size)
 	w.ies = append(append(w.ies[:0], first...), more...)
@@ -143,8 +147,8 @@ var filling = func() []byte {
 	return b
 }()
 
-// arrived checks a UE message's place in order and its filling.
-func (w *World) arrived(ue *UE, uplink bool, stream uint16, pdu []byte, p probe) {
+// checkArrival checks a UE message's place in order and its filling.
+func (w *World) checkArrival(ue *UE, uplink bool, stream uint16, pdu []byte, p probe) {
 	expected := &ue.gotDown
 	if uplink {
 		expected = &ue.gotUp
@@ -158,7 +162,8 @@ func (w *World) arrived(ue *UE, uplink bool, stream uint16, pdu []byte, p probe)
 		}
 	}
 	*expected = p.Sequence + 1
-	if w.Delivered++; w.Observe != nil {
+	w.Delivered++
+	if w.Observe != nil {
 		w.Observe(ue, uplink, stream, pdu)
 	}
 }
@@ -169,7 +174,9 @@ type Inbox [][]byte
 // Of picks the messages of one type.
 func (in Inbox) Of(kind ngap.Kind) (found []*ngap.Message) {
 	for _, pdu := range in {
-		if m := new(ngap.Message); m.Scan(pdu) == nil && m.Kind == kind {
+		m := new(ngap.Message)
+		err := m.Scan(pdu)
+		if err == nil && m.Kind == kind {
 			found = append(found, m)
 		}
 	}

@@ -58,12 +58,15 @@ func newBed(t *testing.T, amfs int) *bed {
 		}
 		b.lab.Close()
 	})
-	b.wiring, b.ran, b.balancer = b.lab.Namespace(), b.lab.Namespace(), b.lab.Namespace()
+	b.wiring = b.lab.Namespace()
+	b.ran = b.lab.Namespace()
+	b.balancer = b.lab.Namespace()
 	b.plugAs("ran", b.ran, "eth0", "access", "10.0.1.2/24", "fd00:1::2/64")
 	b.plugAs("front", b.balancer, "front", "access", "10.0.1.1/24", "fd00:1::1/64")
 	b.plugAs("back", b.balancer, "back", "core", "10.0.2.1/24", "fd00:2::1/64")
 	for i := range amfs {
-		b.cores, b.amfAddrs = append(b.cores, b.lab.Namespace()), append(b.amfAddrs, []netip.Addr{lab.AMFAddr(i)})
+		b.cores = append(b.cores, b.lab.Namespace())
+		b.amfAddrs = append(b.amfAddrs, []netip.Addr{lab.AMFAddr(i)})
 		b.plugAs(fmt.Sprint("amf", i), b.cores[i], "eth0", "core", lab.AMFAddr(i).String()+"/24", fmt.Sprintf("fd00:2::%d/64", 11+i))
 		b.amfs = append(b.amfs, b.NewAMF(fmt.Sprint("amf", i), 1, ngap.Pointer(i), 100))
 	}
@@ -110,7 +113,8 @@ func (b *bed) run(ns *lab.Namespace, commands ...string) (out string) {
 	b.Helper()
 	for _, command := range commands {
 		var code int
-		if out, code = b.exec(ns, strings.Fields(command)...); code != 0 {
+		out, code = b.exec(ns, strings.Fields(command)...)
+		if code != 0 {
 			b.Fatalf("%s: %s", command, out)
 		}
 	}
@@ -191,7 +195,8 @@ func (b *bed) wait(what string, done func() bool) {
 func (b *bed) until(what string, done func() bool) {
 	b.Helper()
 	for deadline := time.Now().Add(patience); !done(); time.Sleep(slack * 10 * time.Millisecond) {
-		if b.wait(what, func() bool { return true }); time.Now().After(deadline) {
+		b.wait(what, func() bool { return true })
+		if time.Now().After(deadline) {
 			b.Fatalf("timed out waiting until %s", what)
 		}
 	}
@@ -269,7 +274,8 @@ func (b *bed) drain(load *sim.Load) {
 // finish is drain for a load of which nothing may have failed.
 func (b *bed) finish(load *sim.Load) {
 	b.Helper()
-	if b.drain(load); load.Dropped > 0 {
+	b.drain(load)
+	if load.Dropped > 0 {
 		b.Errorf("%d UEs were dropped, and %d completed", load.Dropped, load.Completed)
 	}
 	if m := b.status().Messages; m.Dropped > 0 || m.Received != m.XDP+m.Userspace+m.Consumed {

@@ -61,7 +61,8 @@ func TestMutatedTrafficHurtsNoHealthyGNB(t *testing.T) {
 	for id := uint32(1 << 30); packets < each || messages < each; id++ {
 		g, before := b.gnbOn(hostile, id), b.status()
 		b.Do(func() {
-			if g.Passive = true; messages < each {
+			g.Passive = true
+			if messages < each {
 				for range 5000 {
 					g.Send(1, simnet.Mutate(random, seeds[random.IntN(len(seeds))]))
 				}

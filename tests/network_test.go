@@ -171,6 +171,7 @@ func TestOtherTrafficPassesUntouched(t *testing.T) {
 		if n, _, err := server.ReadFrom(got); err != nil || string(got[:n]) != string(sent) {
 			t.Errorf("%s: %q, %v", network, got[:n], err)
 		}
-		_, _ = server.Close(), client.Close()
+		_ = server.Close()
+		_ = client.Close()
 	}
 }

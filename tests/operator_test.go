@@ -143,7 +143,8 @@ func TestTraceShowsBothLegsUnderLoad(t *testing.T) {
 		if first, seen := ids[fmt.Sprint(m.Kind, string(probe))]; seen && first != id {
 			pairs++
 		}
-		if ids[fmt.Sprint(m.Kind, string(probe))] = id; message.Src.Addr() == lab.AMFAddr(0) {
+		ids[fmt.Sprint(m.Kind, string(probe))] = id
+		if message.Src.Addr() == lab.AMFAddr(0) {
 			t.Fatal("the filter let amf0 through")
 		}
 	}
@@ -212,7 +213,8 @@ func TestAnAMFsNameIsFollowedInDNS(t *testing.T) {
 	}
 	records(0, 1)
 	b.must(os.WriteFile(wrapper, fmt.Appendf(nil, "#!/bin/sh\nexec unshare -m sh -c 'mount --bind %s /etc/hosts && exec %s \"$@\"' sh \"$@\"\n", hosts, built("ngaplb")), 0o755))
-	b.daemon.Binary, b.config = wrapper, "listen: 10.0.1.1\namfs: [{name: core, address: amf.test}]\n"
+	b.daemon.Binary = wrapper
+	b.config = "listen: 10.0.1.1\namfs: [{name: core, address: amf.test}]\n"
 	b.start("timers: {dns_refresh: 100ms}", 0)
 	b.addGNB()
 	has := func(amfs ...netip.Addr) func() bool {

@@ -63,7 +63,8 @@ func (b *bed) peer(ns *lab.Namespace, mode string, addrs ...netip.Addr) *peer {
 func (p *peer) kill() {
 	if !p.dead {
 		p.world.Do(func() { p.dead = true })
-		_, _ = p.cmd.Process.Kill(), p.cmd.Wait()
+		_ = p.cmd.Process.Kill()
+		_ = p.cmd.Wait()
 		close(p.wake)
 	}
 }

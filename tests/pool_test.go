@@ -100,7 +100,8 @@ func TestReload(t *testing.T) {
 	b.daemon.Signal(syscall.SIGHUP)
 	b.until("both are there", func() bool { return b.status().AMFsUp == 2 })
 	// The one that left the file keeps its UEs, and goes with the last of them.
-	if b.echo(ues, 66); b.attach(b.gnbs[0], 1, ues[0].Return())[0].AMF != b.amfs[1] {
+	b.echo(ues, 66)
+	if b.attach(b.gnbs[0], 1, ues[0].Return())[0].AMF != b.amfs[1] {
 		t.Error("the AMF that is leaving got a UE")
 	}
 	b.Do(func() {

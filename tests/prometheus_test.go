@@ -46,7 +46,10 @@ func TestDashboardAndAlertsWorkInPrometheus(t *testing.T) {
   scrape_configs: [{job_name: ngaplb, static_configs: [{targets: ["127.0.0.1:9412"]}]}]}`), 0o644))
 	server := exec.Command("prometheus", "--config.file="+dir+"/config", "--storage.tsdb.path="+dir+"/data", "--web.listen-address=127.0.0.1:9090")
 	b.must(b.balancer.Start(server, syscall.SIGKILL))
-	defer func() { _, _ = server.Process.Kill(), server.Wait() }()
+	defer func() {
+		_ = server.Process.Kill()
+		_ = server.Wait()
+	}()
 	answers := func(query string) func() bool {
 		return func() bool {
 			out, code := b.exec(b.balancer, "promtool", "query", "instant", "http://127.0.0.1:9090", query)

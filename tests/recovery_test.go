@@ -11,7 +11,7 @@ import (
 	"golang.org/x/net/ipv4"
 
 	"ngaplb/ctrl/api"
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 	"ngaplb/ngap"
 	"ngaplb/sim"
 )
@@ -102,7 +102,10 @@ func TestProtocolUnreachableEndsAnAssociation(t *testing.T) {
 			var listener, sender net.PacketConn
 			b.must(b.ran.Do(func() (err error) { listener, err = net.ListenPacket(c.network[:4]+"132", c.ran); return }))
 			b.must(b.ran.Do(func() (err error) { sender, err = net.ListenPacket(c.network, c.ran); return }))
-			defer func() { _, _ = listener.Close(), sender.Close() }()
+			defer func() {
+				_ = listener.Close()
+				_ = sender.Close()
+			}()
 			b.drop("ran", "meta l4proto sctp")
 			b.page()
 			packet := make([]byte, 1500)

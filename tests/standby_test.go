@@ -23,7 +23,10 @@ func (b *bed) keepalived(ns *lab.Namespace, priority int) *exec.Cmd {
 	b.must(os.WriteFile(dir+"/conf", []byte(conf), 0o644))
 	cmd := exec.Command("keepalived", "--dont-fork", "--vrrp", "--no-syslog", "--use-file", dir+"/conf", "--pid", dir+"/pid", "--vrrp_pid", dir+"/vrrp")
 	b.must(ns.Start(cmd, syscall.SIGTERM))
-	b.lab.Defer(func() { _, _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL), cmd.Wait() })
+	b.lab.Defer(func() {
+		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
+		_ = cmd.Wait()
+	})
 	return cmd
 }
 

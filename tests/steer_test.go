@@ -18,7 +18,8 @@ func TestSteering(t *testing.T) {
 	for name, config := range map[string]string{"generic": "", "native": "xdp_mode: native", "userspace": "fast_path: false"} {
 		t.Run(name, func(t *testing.T) {
 			b := newBed(t, 2)
-			if b.amfs[0].Profile.Capacity = 200; name == "native" {
+			b.amfs[0].Profile.Capacity = 200
+			if name == "native" {
 				b.allowNative()
 			}
 			b.watchWire()
@@ -62,7 +63,8 @@ func (b *bed) stopBetweenSteps() {
 		b.must(unix.Waitid(unix.P_PID, b.daemon.PID(), new(unix.Siginfo), unix.WSTOPPED, nil))
 		for id := range gnbs.MaxEntries() {
 			var g bpf.GNB
-			if b.must(gnbs.Lookup(id, &g)); g.Owner == bpf.OwnerDaemon {
+			b.must(gnbs.Lookup(id, &g))
+			if g.Owner == bpf.OwnerDaemon {
 				b.daemon.Signal(syscall.SIGCONT)
 				return false
 			}
@@ -108,12 +110,14 @@ func TestRerouteAndMobilityKeepTheUETalking(t *testing.T) {
 	front := ues[0].FrontID
 	for _, to := range []*sim.GNB{b.gnbs[1], b.gnbs[0], b.gnbs[1]} {
 		b.exchange(ues, func(ue *sim.UE) { ue.PathSwitch(to) })
-		if b.echo(ues, 66); ues[0].GNB != to || ues[0].FrontID != front {
+		b.echo(ues, 66)
+		if ues[0].GNB != to || ues[0].FrontID != front {
 			t.Fatalf("on %s as %d, not on %s as %d", ues[0].GNB.Name, ues[0].FrontID, to.Name, front)
 		}
 	}
 	b.exchange(ues, func(ue *sim.UE) { ue.Handover(b.gnbs[0]) })
-	if b.echo(ues, 66); ues[0].GNB != b.gnbs[0] || b.status().UEs != 5 {
+	b.echo(ues, 66)
+	if ues[0].GNB != b.gnbs[0] || b.status().UEs != 5 {
 		t.Errorf("after the handover: on %s, and %d connections", ues[0].GNB.Name, b.status().UEs)
 	}
 }

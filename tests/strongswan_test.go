@@ -63,7 +63,10 @@ func (b *bed) strongSwan(ns *lab.Namespace, own, far, ownTraffic, farTraffic str
 	charon := exec.Command("unshare", "--mount", "sh", "-c", script)
 	charon.Env = append(os.Environ(), "STRONGSWAN_CONF="+dir+"/strongswan.conf")
 	b.must(ns.Start(charon, syscall.SIGKILL))
-	b.lab.Defer(func() { _, _ = charon.Process.Kill(), charon.Wait() })
+	b.lab.Defer(func() {
+		_ = charon.Process.Kill()
+		_ = charon.Wait()
+	})
 	b.until("charon listens", func() bool { _, err := os.Stat(dir + "/vici"); return err == nil })
 
 	swanctl = func(args string) string {

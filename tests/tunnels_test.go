@@ -213,7 +213,8 @@ func TestHostWithVRFs(t *testing.T) {
 
 func TestHostWithItsAMFOnLoopback(t *testing.T) {
 	b := newBed(t, 1)
-	b.cores[0], b.amfAddrs[0][0] = b.balancer, netip.MustParseAddr("127.0.0.5")
+	b.cores[0] = b.balancer
+	b.amfAddrs[0][0] = netip.MustParseAddr("127.0.0.5")
 	b.config = "listen: 10.0.1.1\namfs: [{name: amf0, address: 127.0.0.5}]\n"
 	b.start("", 1)
 	b.awaitWay(toFirstAMF, api.ByStack, "the peer is on this host")

@@ -92,7 +92,8 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 		return nil, network.Err
 	}
 
-	contenders, programs := []contender{forwarding, socketRelay, userspace, generic, native}, []contender{bareProgram, native, generic}
+	contenders := []contender{forwarding, socketRelay, userspace, generic, native}
+	programs := []contender{bareProgram, native, generic}
 	if o.Baseline == "" {
 		contenders = slices.Delete(contenders, 1, 2)
 	}
@@ -101,7 +102,7 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 		sizes = append(sizes, Size{GNBs: 1000, UEs: 100_000}, Size{GNBs: 10_000, UEs: 1_000_000})
 	}
 	b.total = o.Rounds*(len(contenders)+len(programs)) + len(sizes)
-	r := &Report{Machine: machine(), Results: make([]Result, len(contenders)), ResidentUEs: o.ResidentUEs, Programs: make([]ProgramTime, len(programs)), Sizes: sizes}
+	r := &Report{Machine: describeMachine(), Results: make([]Result, len(contenders)), ResidentUEs: o.ResidentUEs, Programs: make([]ProgramTime, len(programs)), Sizes: sizes}
 
 	for range o.Rounds {
 		for i, c := range contenders {

@@ -20,7 +20,8 @@ func (r *Report) SVG() []byte {
 			most = max(most, slices.Max(of(c)))
 		}
 		for _, c := range r.Results {
-			s, colour := of(c), "#9aa5b1"
+			s := of(c)
+			colour := "#9aa5b1"
 			if strings.Contains(c.Name, "XDP") {
 				colour = "#1f77b4"
 			}

@@ -64,20 +64,26 @@ func (s *session) startBaseline() error {
 	if err != nil {
 		return err
 	}
-	s.Defer(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
+	s.Defer(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
 	_, err = ready.Read(make([]byte, 1))
 	return err
 }
 
 func device(ns *lab.Namespace, name string) (found *net.Interface, err error) {
-	err = ns.Do(func() (err error) { found, err = net.InterfaceByName(name); return err })
+	err = ns.Do(func() (err error) {
+		found, err = net.InterfaceByName(name)
+		return err
+	})
 	return found, err
 }
 
 func (s *session) attachBare() error {
 	var hops [2]bpf.Hop
 	for i, peer := range []*lab.Namespace{s.line.RAN, s.line.Core} {
-		own, errOwn := device(s.line.Balancer, sides[i])
+		own, errOwn := device(s.line.Balancer, balancerDevices[i])
 		theirs, err := device(peer, "eth0")
 		if err := errors.Join(errOwn, err); err != nil {
 			return err
@@ -99,18 +105,21 @@ func (s *session) attachBare() error {
 			if err != nil {
 				return err
 			}
-			s.Defer(func() { _, _ = attached.Detach(), attached.Close() })
+			s.Defer(func() {
+				_ = attached.Detach()
+				_ = attached.Close()
+			})
 		}
 		return nil
 	})
 }
 
-var sides = [...]string{"front", "back"}
+var balancerDevices = [...]string{"front", "back"}
 
-// programs opens the XDP program on the balancer's devices, and the TC one if there is one.
-func (s *session) programs() (programs []*ebpf.Program, err error) {
+// openPrograms opens the XDP program on the balancer's devices, and the TC one if there is one.
+func (s *session) openPrograms() (programs []*ebpf.Program, err error) {
 	err = s.line.Balancer.Do(func() error {
-		front, err := netlink.LinkByName(sides[0])
+		front, err := netlink.LinkByName(balancerDevices[0])
 		if err != nil {
 			return err
 		}

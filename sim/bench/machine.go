@@ -19,11 +19,11 @@ func procFile(path string) string {
 
 var modelName = regexp.MustCompile(`model name\s*: (.*)`)
 
-func cpus() int { return strings.Count(procFile("/proc/stat"), "\ncpu") }
+func cpuCount() int { return strings.Count(procFile("/proc/stat"), "\ncpu") }
 
-func machine() string {
+func describeMachine() string {
 	model := append(modelName.FindStringSubmatch(procFile("/proc/cpuinfo")), "", "unknown")[1]
-	return fmt.Sprintf("%d CPUs, %s, Linux %s", cpus(), model, host.KernelRelease())
+	return fmt.Sprintf("%d CPUs, %s, Linux %s", cpuCount(), model, host.KernelRelease())
 }
 
 // idleTime is summed over the CPUs. The kernel measures it, whereas it only samples busy time.

@@ -15,8 +15,8 @@ func (s Samples) text(scale float64, digits int) string {
 	return fmt.Sprintf("%.*f ±%.*f", digits, s.Median()*scale, digits, s.Spread()*scale)
 }
 
-// over pairs each round's figure with another's of the same round, which cancels the machine's drift.
-func (s Samples) over(base Samples, combine func(a, b float64) float64) Samples {
+// pairedWith combines each figure with another's of the same round, which cancels the machine's drift.
+func (s Samples) pairedWith(base Samples, combine func(a, b float64) float64) Samples {
 	out := make(Samples, len(s))
 	for i := range s {
 		out[i] = combine(s[i], base[i])
@@ -37,28 +37,28 @@ func (r *Report) WriteText(out io.Writer) error {
 	row()
 	row("ROUND TRIP", "µs", "× forwarding")
 	for _, c := range r.Results {
-		row(c.Name, c.RoundTrip.text(1, 1), c.RoundTrip.over(base.RoundTrip, ratio).text(1, 2))
+		row(c.Name, c.RoundTrip.text(1, 1), c.RoundTrip.pairedWith(base.RoundTrip, ratio).text(1, 2))
 	}
 	for _, kind := range trafficKinds {
 		row()
 		row(strings.ToUpper(kind.title), "1000 messages/s", "× forwarding", "CPU ns/message", "added", "% in kernel")
 		for i, c := range r.Results {
 			own, limit := kind.of(c), kind.of(base)
-			added := own.CPU.over(limit.CPU, difference)
+			added := own.CPU.pairedWith(limit.CPU, difference)
 			note := added.text(1, 0)
 			if i == 0 {
 				note = "-"
 			} else if math.Abs(added.Median()) <= added.Spread() {
 				note += " (noise)"
 			}
-			row(c.Name, own.Rate.text(1e-3, 0), own.Rate.over(limit.Rate, ratio).text(1, 2), own.CPU.text(1, 0), note, own.KernelShare.text(100, 2))
+			row(c.Name, own.Rate.text(1e-3, 0), own.Rate.pairedWith(limit.Rate, ratio).text(1, 2), own.CPU.text(1, 0), note, own.KernelShare.text(100, 2))
 		}
 	}
 
 	row()
 	row(fmt.Sprintf("XDP TIME, %d UEs", r.ResidentUEs), "ns/message", "× bare")
 	for _, p := range r.Programs {
-		row(p.Name, p.Time.text(1, 0), p.Time.over(r.Programs[0].Time, ratio).text(1, 2))
+		row(p.Name, p.Time.text(1, 0), p.Time.pairedWith(r.Programs[0].Time, ratio).text(1, 2))
 	}
 	row()
 	row("gNBs × 4 AMFs", "UEs", "set-up s", "MiB", "idle % of a core", "XDP ns/message", "restart s")

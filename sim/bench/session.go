@@ -29,7 +29,7 @@ type session struct {
 
 func (s *session) wait(done func() bool) error { return s.Wait(s.ctx, 2*time.Minute, done) }
 
-func (s *session) open(ns *lab.Namespace, addr netip.Addr) (*stack.Live, error) {
+func (s *session) openStack(ns *lab.Namespace, addr netip.Addr) (*stack.Live, error) {
 	live, err := stack.Open(&s.World, ns, addr, s.size.GNBs+8)
 	if err == nil {
 		s.stacks = append(s.stacks, live)
@@ -40,40 +40,54 @@ func (s *session) open(ns *lab.Namespace, addr netip.Addr) (*stack.Live, error) 
 
 func (s *session) start() error {
 	for i := range amfCount {
-		live, err := s.open(s.line.Core, lab.AMFAddr(i))
+		live, err := s.openStack(s.line.Core, lab.AMFAddr(i))
 		if err != nil {
 			return err
 		}
 		s.Do(func() { s.NewAMF(fmt.Sprint("amf", i), 1, ngap.Pointer(i), 100).Serve(live) })
 	}
-	ran, err := s.open(s.line.RAN, lab.RANAddr)
-	if err = errors.Join(err, s.contender.start(s)); err != nil {
+	ran, err := s.openStack(s.line.RAN, lab.RANAddr)
+	err = errors.Join(err, s.contender.start(s))
+	if err != nil {
 		return err
 	}
 
-	began, ready := time.Now(), 0
+	began := time.Now()
 	s.Do(func() {
 		for i := range s.size.GNBs {
-			g, to := s.NewGNB(uint32(i)), lab.Listen
-			if g.Direct = !s.isNgaplb; s.direct {
+			g := s.NewGNB(uint32(i))
+			g.Direct = !s.isNgaplb
+			to := lab.Listen
+			if s.direct {
 				to = netip.AddrPortFrom(lab.AMFAddr(i%amfCount), ngap.Port)
 			}
 			s.gnbs = append(s.gnbs, g)
 			g.Connect(ran, to)
 		}
 	})
-	if err := s.wait(func() bool {
-		for ; ready < len(s.gnbs) && s.gnbs[ready].Ready; ready++ {
-		}
-		return ready == len(s.gnbs)
-	}); err != nil {
-		return fmt.Errorf("%d of %d gNBs are set up: %w", ready, len(s.gnbs), err)
+	if err := s.awaitSetUp(); err != nil {
+		return err
 	}
 	if err := s.awaitLinks(); err != nil {
 		return err
 	}
 	s.setupTime = time.Since(began)
-	return s.populate()
+	return s.attachResidentUEs()
+}
+
+// awaitSetUp waits until NG Setup has succeeded for every gNB.
+func (s *session) awaitSetUp() error {
+	ready := 0
+	err := s.wait(func() bool {
+		for ready < len(s.gnbs) && s.gnbs[ready].Ready {
+			ready++
+		}
+		return ready == len(s.gnbs)
+	})
+	if err != nil {
+		return fmt.Errorf("%d of %d gNBs are set up: %w", ready, len(s.gnbs), err)
+	}
+	return nil
 }
 
 // awaitLinks waits until every AMF has every gNB.
@@ -93,8 +107,8 @@ func (s *session) awaitLinks() error {
 	return nil
 }
 
-// populate connects the UEs that stay, a window of them at a time.
-func (s *session) populate() error {
+// attachResidentUEs connects the UEs that stay, a window of them at a time.
+func (s *session) attachResidentUEs() error {
 	answered := 0
 	var attach func(*sim.UE)
 	attach = func(previous *sim.UE) {
@@ -104,7 +118,8 @@ func (s *session) populate() error {
 		}
 		if len(s.ues) < s.size.UEs {
 			ue := s.gnbs[len(s.ues)/16%len(s.gnbs)].Attach(sim.Access{})
-			ue.OnAnswer, s.ues = attach, append(s.ues, ue)
+			ue.OnAnswer = attach
+			s.ues = append(s.ues, ue)
 		}
 	}
 	s.Do(func() {
@@ -122,7 +137,7 @@ func (s *session) sleep(d time.Duration) {
 	}
 }
 
-func (s *session) bundle(on bool) {
+func (s *session) setBundling(on bool) {
 	s.Do(func() {
 		for _, live := range s.stacks {
 			live.Unbundled = !on

@@ -21,8 +21,8 @@ const (
 	medianSize = 66
 )
 
-// during runs a load, calls measure once it has warmed up, and checks that all of it arrived.
-func (s *session) during(load *sim.Load, gnbs []*sim.GNB, ues int, measure func() error) error {
+// underLoad runs a load, calls measure once it has warmed up, and checks that all of it arrived.
+func (s *session) underLoad(load *sim.Load, gnbs []*sim.GNB, ues int, measure func() error) error {
 	s.Do(func() {
 		for _, g := range gnbs {
 			load.Start(g, ues)
@@ -31,29 +31,37 @@ func (s *session) during(load *sim.Load, gnbs []*sim.GNB, ues int, measure func(
 	s.sleep(s.Duration / 5)
 	err := measure()
 	s.Do(load.Stop)
-	if err = errors.Join(err, s.wait(func() bool { return load.Active == 0 })); err == nil && (load.Dropped > 0 || load.Completed == 0) {
-		err = fmt.Errorf("%d UEs were dropped, and %d completed", load.Dropped, load.Completed)
+	err = errors.Join(err, s.wait(func() bool { return load.Active == 0 }))
+	if err != nil {
+		return err
 	}
-	return err
+	if load.Dropped > 0 || load.Completed == 0 {
+		return fmt.Errorf("%d UEs were dropped, and %d completed", load.Dropped, load.Completed)
+	}
+	return nil
 }
 
 func (s *session) measureTraffic(r *Result) error {
-	s.bundle(false)
+	s.setBundling(false)
 	var asked time.Time
 	var trips Samples
 	lone := &sim.Load{
 		OnRequest: func(*sim.UE) { asked = time.Now() },
 		OnAnswer:  func(*sim.UE) { trips = append(trips, float64(time.Since(asked).Nanoseconds())/1e3) },
 	}
-	if err := s.during(lone, s.gnbs[:1], 1, func() error { s.sleep(s.Duration / 2); return nil }); err != nil {
+	collectTrips := func() error {
+		s.sleep(s.Duration / 2)
+		return nil
+	}
+	if err := s.underLoad(lone, s.gnbs[:1], 1, collectTrips); err != nil {
 		return err
 	}
 	r.RoundTrip = append(r.RoundTrip, trips.Median())
-	if err := s.during(&sim.Load{}, s.gnbs, pacedUEs, func() error { return s.measureRate(&r.Paced) }); err != nil {
+	if err := s.underLoad(&sim.Load{}, s.gnbs, pacedUEs, func() error { return s.measureRate(&r.Paced) }); err != nil {
 		return err
 	}
-	s.bundle(true)
-	return s.during(&sim.Load{}, s.gnbs, stormUEs, func() error { return s.measureRate(&r.Storm) })
+	s.setBundling(true)
+	return s.underLoad(&sim.Load{}, s.gnbs, stormUEs, func() error { return s.measureRate(&r.Storm) })
 }
 
 func (s *session) messages() (api.Messages, error) {
@@ -66,11 +74,16 @@ func (s *session) messages() (api.Messages, error) {
 
 func (s *session) measureRate(t *Traffic) error {
 	before, errBefore := s.messages()
-	delivered, began, idle := s.delivered(), time.Now(), idleTime()
+	delivered := s.delivered()
+	began := time.Now()
+	idle := idleTime()
 	s.sleep(s.Duration)
-	count, elapsed, idled := float64(s.delivered()-delivered), time.Since(began), idleTime()-idle
+	count := float64(s.delivered() - delivered)
+	elapsed := time.Since(began)
+	idled := idleTime() - idle
 	after, err := s.messages()
-	t.Rate, t.CPU = append(t.Rate, count/elapsed.Seconds()), append(t.CPU, float64(elapsed*time.Duration(cpus())-idled)/count)
+	t.Rate = append(t.Rate, count/elapsed.Seconds())
+	t.CPU = append(t.CPU, float64(elapsed*time.Duration(cpuCount())-idled)/count)
 	if s.daemon != nil {
 		t.KernelShare = append(t.KernelShare, after.Since(before).XDPShare())
 	}
@@ -80,7 +93,7 @@ func (s *session) measureRate(t *Traffic) error {
 // measureProgram has UEs, drawn at random from those that stay, exchange median messages, one to a
 // packet. The time is that of both kernel programs, and includes the kernel's own timing of them.
 func (s *session) measureProgram(into *Samples) error {
-	programs, err := s.programs()
+	programs, err := s.openPrograms()
 	if err != nil {
 		return err
 	}
@@ -92,15 +105,17 @@ func (s *session) measureProgram(into *Samples) error {
 	runTime := func() (total time.Duration) {
 		for _, p := range programs {
 			counted, errStats := p.Stats()
-			if err = errors.Join(err, errStats); errStats == nil {
+			err = errors.Join(err, errStats)
+			if errStats == nil {
 				total += counted.Runtime
 			}
 		}
 		return total
 	}
 
-	s.bundle(false)
-	active, stopped := 8*pacedUEs, false
+	s.setBundling(false)
+	active := 8 * pacedUEs
+	stopped := false
 	var next func(*sim.UE)
 	next = func(previous *sim.UE) {
 		if previous != nil {
@@ -123,7 +138,8 @@ func (s *session) measureProgram(into *Samples) error {
 		}
 	})
 	s.sleep(s.Duration / 5)
-	delivered, before := s.delivered(), runTime()
+	delivered := s.delivered()
+	before := runTime()
 	s.sleep(s.Duration)
 	*into = append(*into, float64(runTime()-before)/float64(s.delivered()-delivered))
 	s.Do(func() { stopped = true })

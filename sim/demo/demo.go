@@ -47,8 +47,8 @@ func Run(ctx context.Context, binary string, out io.Writer) error {
 		run   func() (string, error)
 	}{
 		{"Set up", func() (string, error) { return d.setUp(binary) }},
-		{"Spread", d.spread}, {"Return", d.comeBack}, {"Slice", d.bySlice}, {"Reroute", d.reroute}, {"Path switch", d.pathSwitch},
-		{"Drain", d.drain}, {"Failure", d.fail}, {"Recovery", d.recover},
+		{"Spread", d.spread}, {"Return", d.returnByGUTI}, {"Slice", d.steerBySlice}, {"Reroute", d.reroute}, {"Path switch", d.pathSwitch},
+		{"Drain", d.drainAMF}, {"Failure", d.killAMF}, {"Recovery", d.restartAMF},
 	} {
 		result, err := step.run()
 		if ctx.Err() != nil {
@@ -66,18 +66,22 @@ func Run(ctx context.Context, binary string, out io.Writer) error {
 func (d *demo) wait(done func() bool) error { return d.Wait(d.ctx, patience, done) }
 
 func (d *demo) startAMF(i int) (err error) {
-	if d.stacks[i], err = stack.Open(&d.World, d.line.Core, lab.AMFAddr(i), 4*gnbCount); err == nil {
-		d.lab.Defer(d.stacks[i].Close)
-		d.Do(func() { d.amfs[i].Serve(d.stacks[i]) })
+	d.stacks[i], err = stack.Open(&d.World, d.line.Core, lab.AMFAddr(i), 4*gnbCount)
+	if err != nil {
+		return err
 	}
-	return err
+	d.lab.Defer(d.stacks[i].Close)
+	d.Do(func() { d.amfs[i].Serve(d.stacks[i]) })
+	return nil
 }
 
 func (d *demo) setUp(binary string) (string, error) {
 	d.amfs = []*sim.AMF{d.NewAMF("amf0", 1, 0, 100), d.NewAMF("amf1", 1, 1, 50), d.NewAMF("amf2", 2, 0, 50)}
 	d.amfs[2].Profile.PLMNs[0].Slices = []ngap.Slice{sim.DefaultSlice, factorySlice}
-	d.line, d.stacks = d.lab.Line(len(d.amfs)), make([]*stack.Live, len(d.amfs))
-	if d.daemon = d.lab.Daemon(d.line.Balancer, binary); d.lab.Err != nil {
+	d.line = d.lab.Line(len(d.amfs))
+	d.stacks = make([]*stack.Live, len(d.amfs))
+	d.daemon = d.lab.Daemon(d.line.Balancer, binary)
+	if d.lab.Err != nil {
 		return "", d.lab.Err
 	}
 	ran, err := stack.Open(&d.World, d.line.RAN, lab.RANAddr, gnbCount)
@@ -136,7 +140,7 @@ func (d *demo) register(count int, access sim.Access) (ues []*sim.UE, split [3]i
 			ues = append(ues, d.gnbs[i%gnbCount].Attach(access))
 		}
 	})
-	if err = d.wait(func() bool { return !slices.ContainsFunc(ues, func(ue *sim.UE) bool { return ue.Answers == 0 }) }); err != nil {
+	if err := d.wait(func() bool { return !slices.ContainsFunc(ues, func(ue *sim.UE) bool { return ue.Answers == 0 }) }); err != nil {
 		return nil, split, err
 	}
 	for _, ue := range ues {
@@ -161,8 +165,8 @@ func (d *demo) spread() (string, error) {
 		expect(even, err, fmt.Sprint("the split is ", split))
 }
 
-// on lists the UEs that an AMF has.
-func (d *demo) on(amf *sim.AMF) (ues []*sim.UE) {
+// uesOn lists the UEs that an AMF has.
+func (d *demo) uesOn(amf *sim.AMF) (ues []*sim.UE) {
 	d.Do(func() {
 		ues = slices.DeleteFunc(slices.Clone(d.ues), func(ue *sim.UE) bool { return ue.Ended || ue.AMF != amf })
 	})
@@ -171,7 +175,7 @@ func (d *demo) on(amf *sim.AMF) (ues []*sim.UE) {
 
 // goAndReturn sends a UE of an AMF idle, and brings it back with its 5G-GUTI.
 func (d *demo) goAndReturn(amf *sim.AMF) error {
-	ue := d.on(amf)[0]
+	ue := d.uesOn(amf)[0]
 	d.Do(ue.Release)
 	if err := d.wait(func() bool { return ue.Ended }); err != nil {
 		return err
@@ -180,11 +184,11 @@ func (d *demo) goAndReturn(amf *sim.AMF) error {
 	return expect(err == nil && back[0].AMF == amf, err, "a returning UE reached another AMF")
 }
 
-func (d *demo) comeBack() (string, error) {
+func (d *demo) returnByGUTI() (string, error) {
 	return "a UE goes idle, and its 5G-GUTI brings it back to amf1", d.goAndReturn(d.amfs[1])
 }
 
-func (d *demo) bySlice() (string, error) {
+func (d *demo) steerBySlice() (string, error) {
 	const count = 40
 	_, split, err := d.register(count, sim.Access{Slices: []ngap.Slice{factorySlice}})
 	return fmt.Sprintf("%d UEs ask for slice %v, which only amf2 has, and go %d/%d/%d", count, factorySlice, split[0], split[1], split[2]),
@@ -200,25 +204,27 @@ func (d *demo) reroute() (string, error) {
 }
 
 func (d *demo) pathSwitch() (string, error) {
-	ues := d.on(d.amfs[0])[:1]
+	ues := d.uesOn(d.amfs[0])[:1]
 	ue := ues[0]
-	from, front := ue.GNB, ue.FrontID
+	from := ue.GNB
+	front := ue.FrontID
 	to := d.gnbs[(slices.Index(d.gnbs, from)+1)%gnbCount]
 	err := errors.Join(d.exchange(ues, func(ue *sim.UE) { ue.PathSwitch(to) }), d.exchange(ues, echo))
 	return fmt.Sprintf("a UE moves from %s to %s, and keeps amf0 and front ID %d", from.Name, to.Name, front), expect(ue.GNB == to && ue.FrontID == front, err, "it did not move")
 }
 
-func (d *demo) drain() (string, error) {
+func (d *demo) drainAMF() (string, error) {
 	if err := d.daemon.ChangeAMF("amf2", api.Change{Action: api.Drain}); err != nil {
 		return "", err
 	}
 	_, split, err := d.register(90, sim.Access{})
-	err = errors.Join(err, d.goAndReturn(d.amfs[2]), d.exchange(d.on(d.amfs[2]), echo), d.daemon.ChangeAMF("amf2", api.Change{Action: api.Resume}))
+	err = errors.Join(err, d.goAndReturn(d.amfs[2]), d.exchange(d.uesOn(d.amfs[2]), echo), d.daemon.ChangeAMF("amf2", api.Change{Action: api.Resume}))
 	return fmt.Sprintf("amf2 keeps its UEs and their returns; 90 new ones go %d/%d/%d", split[0], split[1], split[2]), expect(split[2] == 0, err, "it got new UEs")
 }
 
-func (d *demo) fail() (string, error) {
-	victims, others := d.on(d.amfs[1]), append(d.on(d.amfs[0]), d.on(d.amfs[2])...)
+func (d *demo) killAMF() (string, error) {
+	victims := d.uesOn(d.amfs[1])
+	others := append(d.uesOn(d.amfs[0]), d.uesOn(d.amfs[2])...)
 	killed := time.Now()
 	d.stacks[1].Close()
 	d.Do(d.amfs[1].Crash)
@@ -228,7 +234,7 @@ func (d *demo) fail() (string, error) {
 	return fmt.Sprintf("amf1 dies; its %d UEs are released in %.1f s, the other %d talk on", len(victims), took.Seconds(), len(others)), err
 }
 
-func (d *demo) recover() (string, error) {
+func (d *demo) restartAMF() (string, error) {
 	if err := errors.Join(d.startAMF(1), d.awaitAMFs()); err != nil {
 		return "", err
 	}
@@ -247,7 +253,7 @@ func (d *demo) summarise(out io.Writer) error {
 	_, _ = fmt.Fprintln(table, "\nAMF\tGUAMI\tCAPACITY\tUES")
 	for i, a := range amfs {
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%d\t%d\n", a.Name, a.GUAMIs[0], a.Capacity, a.UEs)
-		if has := len(d.on(d.amfs[i])); has != a.UEs {
+		if has := len(d.uesOn(d.amfs[i])); has != a.UEs {
 			return fmt.Errorf("%s has %d UEs, and ngaplb counts %d", a.Name, has, a.UEs)
 		}
 	}

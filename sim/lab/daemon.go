@@ -34,9 +34,11 @@ func (l *Lab) Daemon(n *Namespace, binary string) *Daemon {
 		l.Err = err
 	}
 	d := &Daemon{Binary: binary, Dir: dir, ns: n}
-	d.Client, d.Flags = api.NewClient(d.Socket()), []string{"--config", d.ConfigPath()}
+	d.Client = api.NewClient(d.Socket())
+	d.Flags = []string{"--config", d.ConfigPath()}
 	l.Defer(func() {
-		if d.Stop(syscall.SIGKILL); err == nil {
+		d.Stop(syscall.SIGKILL)
+		if err == nil {
 			_ = n.Do(func() error { return bpf.Remove(d.StateDir()) }) // what is left is only in the namespace
 			_ = os.RemoveAll(dir)
 		}
@@ -71,12 +73,14 @@ func (d *Daemon) Start(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = log.Close() }()
-	cmd, exited := exec.Command(d.Binary, append([]string{"run"}, d.Flags...)...), make(chan struct{})
+	cmd := exec.Command(d.Binary, append([]string{"run"}, d.Flags...)...)
 	cmd.Stderr = log
 	if err := d.ns.Start(cmd, syscall.SIGINT); err != nil {
 		return err
 	}
-	d.cmd, d.exited = cmd, exited
+	exited := make(chan struct{})
+	d.cmd = cmd
+	d.exited = exited
 	go func() {
 		_ = cmd.Wait() // Stop gives the code
 		close(exited)

@@ -13,10 +13,15 @@ func (d *Daemon) Memory() (total int) {
 	smaps, _ := os.ReadFile(fmt.Sprintf("/proc/%d/smaps", d.PID()))
 	isMap := false
 	for line := range strings.Lines(string(smaps)) {
-		var kB int
-		if first, _, _ := strings.Cut(line, " "); !strings.HasSuffix(first, ":") {
+		first, _, _ := strings.Cut(line, " ")
+		beginsMapping := !strings.HasSuffix(first, ":")
+		if beginsMapping {
 			isMap = strings.Contains(line, "bpf-map")
-		} else if _, err := fmt.Sscanf(line, "Rss: %d", &kB); err == nil && !isMap {
+			continue
+		}
+		var kB int
+		_, err := fmt.Sscanf(line, "Rss: %d", &kB)
+		if err == nil && !isMap {
 			total += kB << 10
 		}
 	}

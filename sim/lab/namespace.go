@@ -59,7 +59,8 @@ func (l *Lab) Namespace() *Namespace {
 	}()
 	l.Defer(func() { close(n.calls) })
 	if err := <-made; err != nil {
-		n.fd, l.Err = netns.None(), fmt.Errorf("making a network namespace, which needs root: %w", err)
+		n.fd = netns.None()
+		l.Err = fmt.Errorf("making a network namespace, which needs root: %w", err)
 	}
 	n.Sysctl("ipv4/conf/all/rp_filter", "0")
 	n.Sysctl("ipv4/conf/default/rp_filter", "0")
@@ -108,7 +109,8 @@ func (n *Namespace) Start(cmd *exec.Cmd, orphaned syscall.Signal) error {
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
-	cmd.SysProcAttr.Pdeathsig, cmd.SysProcAttr.Setpgid = orphaned, true
+	cmd.SysProcAttr.Pdeathsig = orphaned
+	cmd.SysProcAttr.Setpgid = true
 	return n.Do(cmd.Start)
 }
 
@@ -137,7 +139,9 @@ func (n *Namespace) Up(name string, addresses ...string) {
 func (n *Namespace) Veth(name string, peer *Namespace, peerName string) {
 	n.step(name, func() error {
 		veth := netlink.NewVeth(netlink.NewLinkAttrs())
-		veth.Name, veth.PeerName, veth.PeerNamespace = name, peerName, netlink.NsFd(peer.fd)
+		veth.Name = name
+		veth.PeerName = peerName
+		veth.PeerNamespace = netlink.NsFd(peer.fd)
 		return netlink.LinkAdd(veth)
 	})
 }

@@ -13,7 +13,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/ctrl/host"
-	"ngaplb/ctrl/ip"
+	"ngaplb/internal/ip"
 	"ngaplb/sctp"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
@@ -34,7 +34,7 @@ type Live struct {
 	filling, sending *host.Sender
 	socket           *os.File
 	local            netip.Addr
-	ran              sync.WaitGroup
+	running          sync.WaitGroup
 }
 
 // Open starts a stack on an address of a namespace.
@@ -44,7 +44,9 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 		// Where the host has SCTP, it would answer ABORT. Its packets find no route by this rule;
 		// those of a raw socket are of no protocol to the router.
 		rule := netlink.NewRule()
-		rule.IPProto, rule.Type, rule.Priority = unix.IPPROTO_SCTP, unix.RTN_BLACKHOLE, 1
+		rule.IPProto = unix.IPPROTO_SCTP
+		rule.Type = unix.RTN_BLACKHOLE
+		rule.Priority = 1
 		if err := netlink.RuleAdd(rule); err != nil && !errors.Is(err, unix.EEXIST) {
 			return err
 		}
@@ -53,7 +55,8 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 			return err
 		}
 		l.socket = os.NewFile(uintptr(fd), "sctp")
-		if l.filling, err = host.NewSender(); err == nil {
+		l.filling, err = host.NewSender()
+		if err == nil {
 			l.sending, err = host.NewSender()
 		}
 		return errors.Join(err, unix.Bind(fd, &unix.SockaddrInet4{Addr: addr.As4()}), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
@@ -62,17 +65,18 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 		return nil, err
 	}
 	l.Stack = New(host.Now, (*liveWire)(l), associations, addr)
-	l.ran.Go(l.run)
+	l.running.Go(l.run)
 	return l, nil
 }
 
 // Close stops the stack without a word to its peers, as if its process were killed.
 func (l *Live) Close() {
-	if l.socket.Close() == nil {
-		l.ran.Wait()
-		l.filling.Close()
-		l.sending.Close()
+	if err := l.socket.Close(); err != nil {
+		return // it was closed before
 	}
+	l.running.Wait()
+	l.filling.Close()
+	l.sending.Close()
 }
 
 const (
@@ -103,15 +107,18 @@ func (l *Live) run() {
 		l.world.Lock()
 		now := host.Now()
 		for i := range got {
-			if datagram, outcome := reader.Read(buffers[i][:headers[i].Len], now); outcome == ip.Whole {
-				if l.Input(datagram.Src, datagram.Dst, datagram.SCTP, false); l.Unbundled {
+			datagram, outcome := reader.Read(buffers[i][:headers[i].Len], now)
+			if outcome == ip.Whole {
+				l.Input(datagram.Src, datagram.Dst, datagram.SCTP, false)
+				if l.Unbundled {
 					l.Flush()
 				}
 			}
 		}
 		if now >= tickAt || err != nil {
 			// A SACK waits for the next tick, as with other stacks it waits for a timer.
-			tickAt, l.Memory.Control.AcksUntil = now.Add(tick), now.Add(time.Second)
+			tickAt = now.Add(tick)
+			l.Memory.Control.AcksUntil = now.Add(time.Second)
 			_ = l.socket.SetReadDeadline(time.Now().Add(tick)) // it fails only once closed
 			l.Tick()
 		}
@@ -128,7 +135,6 @@ func (l *Live) run() {
 type liveWire Live
 
 func (w *liveWire) Send(src, dst netip.Addr, mtu int, packet []byte) {
-
 	if w.Tamper != nil {
 		w.Tamper(packet, func(forged []byte) { w.filling.Send(src, dst, mtu, forged) })
 	}
@@ -136,7 +142,6 @@ func (w *liveWire) Send(src, dst netip.Addr, mtu int, packet []byte) {
 		mtu = w.MTU
 	}
 	w.filling.Send(src, dst, mtu, packet)
-
 }
 
 func (w *liveWire) Route(netip.Addr) (sctp.Route, bool) {

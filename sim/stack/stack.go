@@ -62,7 +62,7 @@ func (s *Stack) Dial(to netip.AddrPort, r sim.Receiver) {
 // Flush sends what the peers have queued.
 func (s *Stack) Flush() {
 	for c := range s.backlogged {
-		c.drain()
+		c.sendBacklog()
 	}
 	s.Endpoint.Flush()
 }
@@ -82,16 +82,25 @@ type message struct {
 func (c *conn) isOpen() bool { return c.stack.conns[c.id] == c }
 
 func (c *conn) Send(stream uint16, pdu []byte) {
-	if c.isOpen() && (len(c.backlog) > 0 || errors.Is(c.stack.Send(c.id, stream, pdu), sctp.ErrFull)) {
-		c.backlog, c.stack.backlogged[c] = append(c.backlog, message{stream, bytes.Clone(pdu)}), struct{}{}
+	if !c.isOpen() {
+		return
 	}
-}
-
-func (c *conn) drain() {
-	for ; len(c.backlog) > 0 && c.isOpen(); c.backlog = c.backlog[1:] {
-		if errors.Is(c.stack.Send(c.id, c.backlog[0].stream, c.backlog[0].pdu), sctp.ErrFull) {
+	if len(c.backlog) == 0 {
+		if err := c.stack.Send(c.id, stream, pdu); !errors.Is(err, sctp.ErrFull) {
 			return
 		}
+	}
+	c.backlog = append(c.backlog, message{stream, bytes.Clone(pdu)})
+	c.stack.backlogged[c] = struct{}{}
+}
+
+func (c *conn) sendBacklog() {
+	for len(c.backlog) > 0 && c.isOpen() {
+		oldest := c.backlog[0]
+		if err := c.stack.Send(c.id, oldest.stream, oldest.pdu); errors.Is(err, sctp.ErrFull) {
+			return
+		}
+		c.backlog = c.backlog[1:]
 	}
 	delete(c.stack.backlogged, c)
 }
