@@ -39,7 +39,8 @@ func amfCommand() *cobra.Command {
 	evict := withWait(changeCommand(api.Evict, &change, "evicting", "Release an AMF's UEs, so that they register elsewhere"))
 	evict.Flags().IntVar(&change.Rate, "rate", api.DefaultEvictRate, "UEs to release a second")
 	weight := changeCommand(api.SetWeight, &change, "weight set", "Set an AMF's share of new UEs")
-	weight.Use, weight.Example = "weight NAME WEIGHT|default", "  ngaplb ctl amf weight amf0 50\n  ngaplb ctl amf weight amf0 default"
+	weight.Use = "weight NAME WEIGHT|default"
+	weight.Example = "  ngaplb ctl amf weight amf0 50\n  ngaplb ctl amf weight amf0 default"
 	weight.Args = cobra.MatchAll(cobra.ExactArgs(2), func(_ *cobra.Command, args []string) error {
 		if n, err := strconv.Atoi(args[1]); err == nil {
 			change.Weight = &n
@@ -64,10 +65,10 @@ func completeAMF(cmd *cobra.Command, args []string, _ string) (names []cobra.Com
 func changeCommand(action api.Action, change *api.Change, result, short string) *cobra.Command {
 	return &cobra.Command{
 		Use: string(action) + " NAME", Short: short, Args: cobra.ExactArgs(1), ValidArgsFunction: completeAMF, Example: fmt.Sprintf("  ngaplb ctl amf %s amf0", action),
-		RunE: query(func(c *api.Client, args []string) (done, error) {
+		RunE: query(func(c *api.Client, args []string) (confirmation, error) {
 			change.Action = action
-			return done{args[0] + ": " + result}, c.ChangeAMF(args[0], *change)
-		}, drawDone),
+			return confirmation{args[0] + ": " + result}, c.ChangeAMF(args[0], *change)
+		}, drawConfirmation),
 	}
 }
 
@@ -105,7 +106,8 @@ func countUEs(c *api.Client, name string) (n int, err error) {
 
 func awaitEmpty(cmd *cobra.Command, name string, total int, timeout time.Duration) error {
 	const width = 30
-	for began, shown := time.Now(), -1; ; time.Sleep(250 * time.Millisecond) {
+	shown := -1
+	for began := time.Now(); ; time.Sleep(250 * time.Millisecond) {
 		left, err := countUEs(client(cmd), name)
 		if err != nil {
 			return err
@@ -153,22 +155,22 @@ func addCommand() *cobra.Command {
 	tacs := cmd.Flags().StringSlice("tacs", nil, "limit it to these tracking areas, such as 1,100-199")
 	served := cmd.Flags().StringSlice("slices", nil, "limit it to these slices, such as 1,2-010203")
 	gnbs := cmd.Flags().StringSlice("gnbs", nil, "limit it to these gNBs, by gNB ID, name or address")
-	cmd.RunE = query(func(c *api.Client, args []string) (done, error) {
+	cmd.RunE = query(func(c *api.Client, args []string) (confirmation, error) {
 		amf.Name = args[0]
 		err := errors.Join(parseAll(args[1:], &amf.Address), parseAll(*tacs, &amf.TACs), parseAll(*served, &amf.Slices), parseAll(*gnbs, &amf.GNBs))
 		if err != nil {
-			return done{}, err
+			return confirmation{}, err
 		}
 		if cmd.Flags().Changed("weight") {
 			amf.Weight = weight
 		}
-		return done{amf.Name + ": added"}, c.AddAMF(amf)
-	}, drawDone)
+		return confirmation{amf.Name + ": added"}, c.AddAMF(amf)
+	}, drawConfirmation)
 	return cmd
 }
 
-// condition is an AMF's state, and whatever else keeps new UEs from it.
-func condition(a api.AMF) string {
+// describeState gives an AMF's state, and whatever else keeps new UEs from it.
+func describeState(a api.AMF) string {
 	parts := []string{string(a.State)}
 	if a.Admin != "active" {
 		parts = append(parts, a.Admin)
@@ -193,7 +195,7 @@ func drawAMFs(t *table, amfs []api.AMF) {
 	t.row("NAME", "ADDRESS", "STATE", "WEIGHT", "GNBS", "UES", "GUAMIS")
 	var warnings []api.Warning
 	for _, a := range amfs {
-		t.row(a.Name, joined(a.Addresses), condition(a), a.Weight, a.GNBs, a.UEs, joined(a.GUAMIs))
+		t.row(a.Name, joined(a.Addresses), describeState(a), a.Weight, a.GNBs, a.UEs, joined(a.GUAMIs))
 		for _, w := range a.Warnings {
 			if !slices.Contains(warnings, w) {
 				warnings = append(warnings, w)
@@ -209,7 +211,7 @@ func drawAMFs(t *table, amfs []api.AMF) {
 func drawAMF(t *table, a api.AMF) {
 	t.row("Name:", fmt.Sprintf("%s (from %s)", a.Name, a.Origin))
 	t.row("Addresses:", joined(a.Addresses))
-	t.row("State:", condition(a))
+	t.row("State:", describeState(a))
 	drawWarnings(t, a.Warnings)
 	t.row("Last error:", a.LastError)
 	t.row("Calls itself:", a.AnnouncedName)

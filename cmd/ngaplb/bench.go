@@ -19,7 +19,9 @@ func benchCommand() *cobra.Command {
 		Use: "bench", Short: "Measure ngaplb against plain forwarding on this host, in namespaces of its own",
 		Example: "  sudo ngaplb bench\n  sudo ngaplb bench --scale --chart bench.svg",
 		Args: cobra.MatchAll(cobra.NoArgs, func(*cobra.Command, []string) error {
-			if o.Rounds < 1 || o.Duration < 100*time.Millisecond || o.ResidentUEs < 100 || o.ResidentUEs > 190_000 {
+			runsLongEnough := o.Rounds >= 1 && o.Duration >= 100*time.Millisecond
+			uesInRange := o.ResidentUEs >= 100 && o.ResidentUEs <= 190_000
+			if !runsLongEnough || !uesInRange {
 				return errors.New("--rounds must be 1 or more, --duration 100ms or more, and --ues from 100 to 190000")
 			}
 			return nil
@@ -34,13 +36,15 @@ func benchCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return inLab(cmd, func(ctx context.Context, binary string) error {
 			bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionSetWidth(30), progressbar.OptionShowCount(), progressbar.OptionShowDescriptionAtLineEnd())
-			o.Binary, o.Progress = binary, func(done, total int, next string) {
+			o.Binary = binary
+			o.Progress = func(done, total int, next string) {
 				bar.ChangeMax(total)
 				bar.Describe(next)
 				_ = bar.Set(done) // only the bar would be missing
 			}
 			report, err := bench.Run(ctx, o)
-			if _ = bar.Clear(); err != nil {
+			_ = bar.Clear()
+			if err != nil {
 				return err
 			}
 			if *chart != "" {

@@ -34,17 +34,17 @@ func query[T any](call func(*api.Client, []string) (T, error), draw func(*table,
 	}
 }
 
-// done is the output of a command that changes something.
-type done struct {
+// confirmation is the output of a command that changes something.
+type confirmation struct {
 	Result string `json:"result"`
 }
 
-func drawDone(t *table, d done) { t.row(d.Result) }
+func drawConfirmation(t *table, d confirmation) { t.row(d.Result) }
 
 func reloadCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "reload", Short: "Read the configuration again; a bad one changes nothing", Args: cobra.NoArgs, Example: "  ngaplb ctl reload",
-		RunE: query(func(c *api.Client, _ []string) (done, error) { return done{"reloaded"}, c.Reload() }, drawDone),
+		RunE: query(func(c *api.Client, _ []string) (confirmation, error) { return confirmation{"reloaded"}, c.Reload() }, drawConfirmation),
 	}
 }
 
@@ -84,13 +84,13 @@ func drawStatus(t *table, s api.Status) {
 		title  string
 		counts api.Counts
 	}{{"Steered:", s.Steering}, {"Released:", s.Releases}, {"Punts:", s.Punts}, {"Message drops:", s.MessageDrops}, {"Packet drops:", s.Drops}} {
-		if text := nonZero(c.counts); text != "" {
+		if text := nonZeroCounts(c.counts); text != "" {
 			t.row(c.title, text)
 		}
 	}
 }
 
-func nonZero(counts api.Counts) string {
+func nonZeroCounts(counts api.Counts) string {
 	var parts []string
 	for _, reason := range slices.Sorted(maps.Keys(counts)) {
 		if counts[reason] > 0 {

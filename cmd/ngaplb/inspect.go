@@ -48,7 +48,8 @@ func identityOf(id ngap.Identity, form ngap.IdentityForm) *identity {
 	out := &identity{Set: id.Set, Pointer: id.Pointer, TMSI: id.TMSI}
 	if form == ngap.GUTI {
 		onTheWire := id.PLMN.NAS()
-		out.PLMN, out.Region = hex.EncodeToString(onTheWire[:]), &id.Region
+		out.PLMN = hex.EncodeToString(onTheWire[:])
+		out.Region = &id.Region
 	}
 	return out
 }
@@ -58,7 +59,9 @@ func decode(pdu []byte) decoded {
 	d := decoded{Hex: hex.EncodeToString(pdu), AMFIDs: []ngap.AMFUEID{}}
 	err := m.Scan(pdu)
 	if err != ngap.ErrHeader {
-		d.Procedure, d.PDUType, d.Message = m.Procedure, [...]string{"initiating", "successful", "unsuccessful"}[m.Type], fmt.Sprint(m.Kind)
+		d.Procedure = m.Procedure
+		d.PDUType = [...]string{"initiating", "successful", "unsuccessful"}[m.Type]
+		d.Message = fmt.Sprint(m.Kind)
 	}
 	if err != nil {
 		d.Error = "malformed: " + err.Error()
@@ -73,10 +76,12 @@ func decode(pdu []byte) decoded {
 	if set, ok := m.AMFSetID(); ok {
 		d.SetID = &set
 	}
-	if d.STMSI = identityOf(m.STMSI(), ngap.STMSI); m.Procedure == ngap.InitialUEMessage {
+	d.STMSI = identityOf(m.STMSI(), ngap.STMSI)
+	if m.Procedure == ngap.InitialUEMessage {
 		var nas ngap.Cleartext
 		nas.Read(&m)
-		d.NASGUTI, d.NASSTMSI = identityOf(nas.Identity, ngap.GUTI), identityOf(nas.Identity, ngap.STMSI)
+		d.NASGUTI = identityOf(nas.Identity, ngap.GUTI)
+		d.NASSTMSI = identityOf(nas.Identity, ngap.STMSI)
 		d.Additional = identityOf(nas.Additional, ngap.GUTI)
 	}
 	return d
@@ -96,8 +101,8 @@ func (d decoded) notes() string {
 	return strings.TrimSpace(notes)
 }
 
-// someIDs keeps a long NG Reset to one line.
-func (d decoded) someIDs() string {
+// firstAMFIDs keeps a long NG Reset to one line.
+func (d decoded) firstAMFIDs() string {
 	if len(d.AMFIDs) > 3 {
 		return joined(d.AMFIDs[:3]) + ",…"
 	}
@@ -127,15 +132,19 @@ func inspectCommand() *cobra.Command {
 				in = file
 			}
 			out := bufio.NewWriter(cmd.OutOrStdout())
-			t, encoder, rows := newTable(out), json.NewEncoder(out), 0
+			t := newTable(out)
+			encoder := json.NewEncoder(out)
+			rows := 0
 			for m, err := range capture.Read(in) {
-				if d := decode(m.PDU); err == nil && wantsJSON(cmd) {
+				d := decode(m.PDU)
+				if err == nil && wantsJSON(cmd) {
 					err = encoder.Encode(line{m.Frame, m.Time, m.Src, m.Dst, m.Stream, d})
 				} else if err == nil {
-					if rows++; rows == 1 {
+					rows++
+					if rows == 1 {
 						t.row("FRAME", "FROM", "TO", "MESSAGE", "RAN ID", "AMF ID", "NOTES")
 					}
-					t.row(m.Frame, m.Src, m.Dst, d.Message, optional(d.RANID), d.someIDs(), d.notes())
+					t.row(m.Frame, m.Src, m.Dst, d.Message, optional(d.RANID), d.firstAMFIDs(), d.notes())
 				}
 				if err != nil {
 					return errors.Join(t.Flush(), out.Flush(), fmt.Errorf("%s: %w", args[0], err))

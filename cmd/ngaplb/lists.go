@@ -13,7 +13,7 @@ import (
 	"ngaplb/ctrl/api"
 )
 
-func filterFlags(cmd *cobra.Command, f *api.Filter) {
+func addFilterFlags(cmd *cobra.Command, f *api.Filter) {
 	cmd.Flags().StringVar(&f.GNB, "gnb", "", "only this gNB, by its number, Global RAN Node ID or name")
 	cmd.Flags().StringVar(&f.AMF, "amf", "", "only this AMF")
 	_ = cmd.RegisterFlagCompletionFunc("amf", completeAMF)
@@ -37,7 +37,7 @@ func listCommand[T any](noun string, list func(*api.Client, api.Filter) (api.Pag
 			}
 		}),
 	}
-	filterFlags(cmd, &f)
+	addFilterFlags(cmd, &f)
 	cmd.Flags().StringVar(&f.State, "state", "", "only those in this state")
 	cmd.Flags().IntVar(&f.Limit, "limit", 1000, "how many at most; 0 for all")
 	cmd.Flags().Uint32Var((*uint32)(&f.After), "after", 0, "go on where an earlier page ended")

@@ -25,7 +25,8 @@ func (f *format) String() string { return string(*f) }
 func (*format) Type() string     { return "table|json" }
 
 func (f *format) Set(text string) error {
-	if *f = format(strings.ToLower(text)); *f != formatTable && *f != formatJSON {
+	*f = format(strings.ToLower(text))
+	if *f != formatTable && *f != formatJSON {
 		return errors.New("must be table or json")
 	}
 	return nil
@@ -62,7 +63,8 @@ func newTable(out io.Writer) *table { return &table{tabwriter.NewWriter(out, 0, 
 func (t *table) row(cells ...any) {
 	texts := make([]string, len(cells))
 	for i, cell := range cells {
-		if texts[i] = printable(fmt.Sprint(cell)); texts[i] == "" {
+		texts[i] = printable(fmt.Sprint(cell))
+		if texts[i] == "" {
 			texts[i] = "-"
 		}
 	}
@@ -92,7 +94,8 @@ func joined[T any](items []T) string {
 
 // seconds gives a time to three digits or so.
 func seconds(s float64) string {
-	d, unit := time.Duration(s*float64(time.Second)), time.Microsecond
+	d := time.Duration(s * float64(time.Second))
+	unit := time.Microsecond
 	for unit < time.Second && d > 1000*unit {
 		unit *= 10
 	}

@@ -18,16 +18,16 @@ import (
 	"ngaplb/ctrl/doctor"
 )
 
-// source is where a command gets its configuration: a file, or flags that stand for the keys.
-type source struct {
+// configSource is where a command gets its configuration: a file, or flags that stand for the keys.
+type configSource struct {
 	file     string
 	listen   []string
 	amfs     []string
 	stateDir string
 }
 
-func withSource(cmd *cobra.Command, run func(*cobra.Command, *source) error) *cobra.Command {
-	s := &source{}
+func withConfigSource(cmd *cobra.Command, run func(*cobra.Command, *configSource) error) *cobra.Command {
+	s := &configSource{}
 	cmd.Flags().StringVarP(&s.file, "config", "c", "", "the configuration `file` (default "+config.DefaultPath+")")
 	cmd.Flags().StringSliceVar(&s.listen, "listen", nil, "instead of a file: an `address` that gNBs connect to")
 	cmd.Flags().StringArrayVar(&s.amfs, "amf", nil, "instead of a file: an AMF's `address` or DNS name; repeat it for each")
@@ -35,16 +35,17 @@ func withSource(cmd *cobra.Command, run func(*cobra.Command, *source) error) *co
 	for _, flag := range []string{"listen", "amf", "state-dir"} {
 		cmd.MarkFlagsMutuallyExclusive("config", flag)
 	}
-	cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return run(cmd, s) }
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return run(cmd, s) }
 	return cmd
 }
 
-func (s *source) isFlags() bool { return s.listen != nil || s.amfs != nil || s.stateDir != "" }
+func (s *configSource) usesFlags() bool { return s.listen != nil || s.amfs != nil || s.stateDir != "" }
 
-func (s *source) path() string { return cmp.Or(s.file, config.DefaultPath) }
+func (s *configSource) path() string { return cmp.Or(s.file, config.DefaultPath) }
 
-func (s *source) load() (*config.Config, error) {
-	if !s.isFlags() {
+func (s *configSource) load() (*config.Config, error) {
+	if !s.usesFlags() {
 		return config.Load(s.path())
 	}
 	if s.listen == nil || s.amfs == nil {
@@ -54,12 +55,12 @@ func (s *source) load() (*config.Config, error) {
 }
 
 func runCommand() *cobra.Command {
-	return withSource(&cobra.Command{
+	return withConfigSource(&cobra.Command{
 		Use: "run", Short: "Run the load balancer",
 		Long: "Run the load balancer. SIGHUP reloads the configuration. SIGINT ends every association and removes the datapath.\n" +
 			"SIGTERM leaves it relaying, and the next `ngaplb run` adopts it without a peer noticing.",
 		Example: "  ngaplb run --config /etc/ngaplb/config.yaml\n  ngaplb run --listen 10.0.1.1 --amf 10.0.2.11 --amf 10.0.2.12",
-	}, func(cmd *cobra.Command, s *source) error {
+	}, func(cmd *cobra.Command, s *configSource) error {
 		signals := make(chan os.Signal, 4)
 		signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not end the daemon
@@ -73,9 +74,9 @@ func runCommand() *cobra.Command {
 }
 
 func checkCommand() *cobra.Command {
-	return withOutput(withSource(&cobra.Command{
+	return withOutput(withConfigSource(&cobra.Command{
 		Use: "check", Short: "Print the effective configuration, or its faults", Example: "  ngaplb check --config /etc/ngaplb/config.yaml",
-	}, func(cmd *cobra.Command, s *source) error {
+	}, func(cmd *cobra.Command, s *configSource) error {
 		cfg, err := s.load()
 		if err != nil {
 			return err
@@ -90,12 +91,12 @@ func checkCommand() *cobra.Command {
 }
 
 func cleanupCommand() *cobra.Command {
-	return withSource(&cobra.Command{
+	return withConfigSource(&cobra.Command{
 		Use: "cleanup", Short: "Remove the datapath and the state that a stopped daemon left",
 		Long:    "Remove the datapath and the state that a stopped daemon left, and tell its peers. Of the configuration\nonly state_dir and control_socket are read, so the rest may be broken.",
 		Example: "  ngaplb cleanup --config /etc/ngaplb/config.yaml\n  ngaplb cleanup --state-dir /run/ngaplb",
-	}, func(_ *cobra.Command, s *source) error {
-		if s.isFlags() {
+	}, func(_ *cobra.Command, s *configSource) error {
+		if s.usesFlags() {
 			return ctrl.Cleanup(config.At(s.stateDir, ""))
 		}
 		if s.file != "" {
@@ -112,10 +113,10 @@ func cleanupCommand() *cobra.Command {
 }
 
 func doctorCommand() *cobra.Command {
-	return withOutput(withSource(&cobra.Command{
+	return withOutput(withConfigSource(&cobra.Command{
 		Use: "doctor", Short: "Check the host and the AMFs, and name the fix for what is wrong",
 		Example: "  sudo ngaplb doctor\n  sudo ngaplb doctor --listen 10.0.1.1 --amf 10.0.2.11",
-	}, func(cmd *cobra.Command, s *source) error {
+	}, func(cmd *cobra.Command, s *configSource) error {
 		cfg, err := s.load()
 		if err != nil {
 			return err
@@ -123,7 +124,8 @@ func doctorCommand() *cobra.Command {
 		findings := doctor.Examine(cfg)
 		err = show(cmd, findings, func(t *table, findings []doctor.Finding) {
 			for _, f := range findings {
-				if t.row(f.Result, f.Check, f.Detail); f.Fix != "" {
+				t.row(f.Result, f.Check, f.Detail)
+				if f.Fix != "" {
 					t.row(" ", " ", "fix: "+f.Fix)
 				}
 			}

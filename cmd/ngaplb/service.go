@@ -65,7 +65,8 @@ func linkService(cfg *config.Config) error {
 	if err := errors.Join(errState, errSocket, os.Symlink(stateDir, stateLink)); err != nil {
 		return err
 	}
-	if !isSameFile(filepath.Dir(socket), runtimeDir) || filepath.Base(socket) != filepath.Base(socketLink) {
+	isDefaultSocket := isSameFile(filepath.Dir(socket), runtimeDir) && filepath.Base(socket) == filepath.Base(socketLink)
+	if !isDefaultSocket {
 		_ = os.Remove(socketLink) // the socket of a daemon that was killed
 		return os.Symlink(socket, socketLink)
 	}

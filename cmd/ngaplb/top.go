@@ -24,8 +24,9 @@ type reading struct {
 	AMFs   []api.AMF  `json:"amfs"`
 }
 
-func read(c *api.Client) (r reading, err error) {
-	if r.Status, err = c.Status(); err == nil {
+func takeReading(c *api.Client) (r reading, err error) {
+	r.Status, err = c.Status()
+	if err == nil {
 		r.AMFs, err = c.AMFs()
 	}
 	r.At = time.Now()
@@ -35,6 +36,7 @@ func read(c *api.Client) (r reading, err error) {
 const (
 	enterScreen = "\x1b[?1049h\x1b[?25l"
 	leaveScreen = "\x1b[?25h\x1b[?1049l"
+	ctrlC       = 3
 )
 
 func topCommand() *cobra.Command {
@@ -46,8 +48,9 @@ func topCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx, stop := interruptible(cmd)
 		defer stop()
-		c, out := client(cmd), cmd.OutOrStdout()
-		before, err := read(c)
+		c := client(cmd)
+		out := cmd.OutOrStdout()
+		before, err := takeReading(c)
 		if err != nil {
 			return err
 		}
@@ -63,7 +66,7 @@ func topCommand() *cobra.Command {
 				return nil
 			case <-time.After(wait):
 			}
-			now, err := read(c)
+			now, err := takeReading(c)
 			switch {
 			case live && err != nil: // a restart passes
 				paint(screen, []string{err.Error()})
@@ -78,7 +81,8 @@ func topCommand() *cobra.Command {
 				_, err = fmt.Fprintln(out, strings.Join(topLines(before, now), "\n"))
 				return err
 			}
-			if before = now; err != nil {
+			before = now
+			if err != nil {
 				return err
 			}
 		}
@@ -91,17 +95,22 @@ func takeTerminal(screen *os.File, keys io.Reader, quit func()) (restore func())
 	saved, err := term.MakeRaw(int(screen.Fd()))
 	_, _ = screen.WriteString(enterScreen)
 	go func() {
-		for key := make([]byte, 1); ; {
-			if _, err := keys.Read(key); errors.Is(err, io.EOF) {
+		key := make([]byte, 1)
+		for {
+			_, err := keys.Read(key)
+			if errors.Is(err, io.EOF) {
 				return
-			} else if err != nil || key[0] == 'q' || key[0] == 3 {
+			}
+			isQuitKey := key[0] == 'q' || key[0] == ctrlC
+			if err != nil || isQuitKey {
 				quit()
 				return
 			}
 		}
 	}()
 	return func() {
-		if _, _ = screen.WriteString(leaveScreen); err == nil {
+		_, _ = screen.WriteString(leaveScreen)
+		if err == nil {
 			_ = term.Restore(int(screen.Fd()), saved)
 		}
 	}
@@ -157,7 +166,7 @@ func topLines(before, now reading) []string {
 		}
 		const width = 12
 		filled := min((width*a.UEs+s.UEs/2)/max(s.UEs, 1), width)
-		t.row(a.Name, condition(a), a.Weight, a.UEs, strings.Repeat("#", filled)+strings.Repeat(".", width-filled),
+		t.row(a.Name, describeState(a), a.Weight, a.UEs, strings.Repeat("#", filled)+strings.Repeat(".", width-filled),
 			rate(a.Steered-was.Steered), rate(a.Uplink+a.Downlink-was.Uplink-was.Downlink), meanFirstAnswer(a.FirstAnswer, was.FirstAnswer))
 	}
 	t.row()

@@ -30,7 +30,7 @@ func traceCommand() *cobra.Command {
 		Use: "trace", Short: "Show messages live on both legs, those relayed in XDP too", Args: cobra.NoArgs,
 		Example: "  ngaplb ctl trace --amf amf0\n  ngaplb ctl trace -w n2.pcapng --count 1000\n  ngaplb ctl trace -w - | wireshark -k -i -",
 	}
-	filterFlags(cmd, &f)
+	addFilterFlags(cmd, &f)
 	cmd.Flags().Uint32Var((*uint32)(&f.UE), "ue", 0, "only the UE with this front ID")
 	path := cmd.Flags().StringP("write", "w", "", "write pcapng to this `file`, or with - to standard output")
 	count := cmd.Flags().Int("count", 0, "stop after this many")
@@ -57,13 +57,16 @@ func traceCommand() *cobra.Command {
 
 		var seen, lost uint64
 		defer func() {
-			if err = errors.Join(err, flush()); lost > 0 {
+			err = errors.Join(err, flush())
+			if lost > 0 {
 				cmd.PrintErrf("ngaplb: %d messages were relayed but not traced, as they came too fast: narrow the filter\n", lost)
 			}
 		}()
 		for event := range events {
-			seen, lost = seen+1, lost+event.Lost
-			if err = write(event); err == nil && len(events) == 0 {
+			seen++
+			lost += event.Lost
+			err = write(event)
+			if err == nil && len(events) == 0 {
 				err = flush()
 			}
 			if err != nil || seen == uint64(*count) {
@@ -99,15 +102,16 @@ func eventWriter(out io.Writer, pcapng, asJSON bool) (write func(api.Event) erro
 		if asJSON {
 			return json.NewEncoder(buffered).Encode(line{e, d})
 		}
-		peer, arrow := e.AMF, ">"
+		peer := e.AMF
 		if e.Front {
 			peer = fmt.Sprint("gnb ", e.GNB)
 		}
+		arrow := ">"
 		if e.Sent {
 			arrow = "<"
 		}
 		text := fmt.Sprintf("%s %-9s %-8s %s %-30s ue=%d ran=%s amf-id=%s %s", e.Time.Format("15:04:05.000000"), e.Path, peer, arrow, d.Message,
-			e.FrontID, cmp.Or(optional(d.RANID), "-"), cmp.Or(d.someIDs(), "-"), d.notes())
+			e.FrontID, cmp.Or(optional(d.RANID), "-"), cmp.Or(d.firstAMFIDs(), "-"), d.notes())
 		_, err := fmt.Fprintln(buffered, strings.TrimSpace(text))
 		return err
 	}, buffered.Flush, nil
