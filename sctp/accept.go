@@ -13,7 +13,8 @@ import (
 // onInit answers an INIT and keeps nothing of it (§5.1, §5.2.1, §5.2.2). A peer that was dialled
 // may send one too.
 func (e *Endpoint) onInit(p *packet, c chunk.TLV) {
-	if !e.inits.admit(p.src, e.now, e.config.HandshakesPerSecond) {
+	admitted := e.inits.admit(p.src, e.now, e.config.HandshakesPerSecond)
+	if !admitted {
 		e.drops[DropHandshakeRate]++
 		return
 	}
@@ -47,7 +48,10 @@ func (e *Endpoint) allows(addr netip.Addr) bool { return e.config.Allow == nil |
 func (e *Endpoint) usable(a *association, listed []netip.Addr) []netip.Addr {
 	ours := e.sources(a)
 	return slices.DeleteFunc(slices.Clone(listed), func(addr netip.Addr) bool {
-		return slices.Contains(ours, addr) || a.Side == bpf.SideFront && !e.allows(addr)
+		if slices.Contains(ours, addr) {
+			return true
+		}
+		return a.Side == bpf.SideFront && !e.allows(addr)
 	})
 }
 
@@ -80,7 +84,7 @@ func (e *Endpoint) answerInit(existing *association, p *packet, o offer) {
 	if existing != nil && existing.State < bpf.StateEstablished { // §5.2.1: both ends dial at once
 		state.Tag, state.FirstTSN = existing.LocalTag, existing.NextTSN
 	}
-	ours = slices.DeleteFunc(ours, func(a netip.Addr) bool { return a.Is4() && !o.ipv4 || a.Is6() && !o.ipv6 })
+	ours = slices.DeleteFunc(ours, o.lacksFamilyOf)
 	value := chunk.AppendParameter(e.appendOffer(state.Tag, state.FirstTSN, ours), chunk.StateCookie, key.bake(state, o.addresses))
 	for _, unknown := range o.unrecognized {
 		value = chunk.AppendParameter(value, chunk.UnrecognizedParameter, padded(unknown))
@@ -95,7 +99,7 @@ func padded(t chunk.TLV) []byte {
 // onCookieEcho gives the association that the rest of the packet belongs to (§5.1.5, §5.2.4).
 func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
 	state, ok := e.openCookie(c.Value())
-	if !ok || state.Tag != p.Tag || state.PeerPort != p.SrcPort || state.LocalPort != p.DstPort || !slices.Contains(state.addresses, p.src) {
+	if !ok || !state.wasIssuedFor(p) {
 		e.drops[DropBadCookie]++
 		return nil
 	}
@@ -116,7 +120,8 @@ func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
 	}
 
 	if a != nil { // cases B and D: both ends dialled
-		e.agreeOnPaths(e.edit(a), state.addresses)
+		e.edit(a)
+		e.agreeOnPaths(a, state.addresses)
 		a.agree(state.Peer)
 	} else {
 		a = e.accept(p, state)
@@ -139,11 +144,14 @@ func (e *Endpoint) accept(p *packet, state openedCookie) *association {
 	shared := bpf.Association{Side: bpf.SideFront, LocalTag: state.Tag, LocalPort: p.DstPort, PeerPort: p.SrcPort}
 	var locals []netip.Addr
 	if old := e.byPeer[peerKey{peer, p.DstPort}]; old != nil {
-		if !e.mayRestart(old, p, state) {
+		refused := e.refuseBadRestart(old, p, state)
+		if refused {
 			return nil
 		}
 		if old.Side == bpf.SideBack {
-			shared.Side, shared.GNB, shared.AMF, locals = old.Side, old.GNB, old.AMF, old.locals
+			shared.Side = old.Side
+			shared.GNB, shared.AMF = old.GNB, old.AMF
+			locals = old.locals
 		}
 		e.end(old, Restarted) // case A
 	}
@@ -171,15 +179,16 @@ func (e *Endpoint) accept(p *packet, state openedCookie) *association {
 	return a
 }
 
-func (e *Endpoint) mayRestart(old *association, p *packet, state openedCookie) bool {
+// refuseBadRestart counts or answers a cookie that may not replace the old association (§5.2.4).
+func (e *Endpoint) refuseBadRestart(old *association, p *packet, state openedCookie) (refused bool) {
 	if state.Tie != state.key.tie(old) || state.Peer.Tag == old.PeerTag {
 		e.drops[DropBadCookie]++ // case C, or a replay
-		return false
+		return true
 	}
 	if old.State == bpf.StateShutdownAckSent {
 		e.sendChunk(old, old.LivePath, chunk.ShutdownAck, nil)
 		e.reply(p, state.Peer.Tag, chunk.Error, 0, chunk.AppendParameter(nil, chunk.CookieWhileShuttingDown, nil))
-		return false
+		return true
 	}
-	return true
+	return false
 }

@@ -47,10 +47,7 @@ type association struct {
 }
 
 // edit lets the caller change the association's shared state until the step ends.
-func (e *Endpoint) edit(a *association) *association {
-	e.mem.EditAssociation(a.id)
-	return a
-}
+func (e *Endpoint) edit(a *association) { e.mem.EditAssociation(a.id) }
 
 func (a *association) key() chunk.Header {
 	return chunk.Header{SrcPort: a.PeerPort, DstPort: a.LocalPort, Tag: a.LocalTag}
@@ -66,8 +63,10 @@ func (e *Endpoint) open(shared bpf.Association, firstTSN bpf.TSN) *association {
 	e.free = e.free[1:]
 	e.mem.Own(shared.GNB)
 	shared.NextTSN, shared.SentTSN, shared.AckedTSN = firstTSN, firstTSN-1, firstTSN-1
-	shared.Window, shared.HeardAt = uint32(e.config.Reassembly), e.now
-	*e.mem.EditAssociation(id) = shared
+	shared.Window = uint32(e.config.Reassembly)
+	shared.HeardAt = e.now
+	slot := e.mem.EditAssociation(id)
+	*slot = shared
 	e.mem.Publish(id)
 	return e.register(id)
 }
@@ -75,19 +74,24 @@ func (e *Endpoint) open(shared bpf.Association, firstTSN bpf.TSN) *association {
 func (e *Endpoint) register(id ID) *association {
 	a := &association{Association: &e.mem.Associations[id], id: id, heapIndex: -1}
 	a.timers = &e.timersBySide[a.Side]
-	e.all[id], e.byTag[a.key()] = a, a
+	e.all[id] = a
+	e.byTag[a.key()] = a
 	return a
 }
 
 // agree takes over what the peer's INIT or INIT ACK said.
 func (a *association) agree(peer chunk.InitFields) {
-	a.PeerTag, a.ReceivedTSN = peer.Tag, bpf.TSN(peer.TSN-1)
-	a.PeerWindow, a.Ssthresh = peer.Window, peer.Window
+	a.PeerTag = peer.Tag
+	a.ReceivedTSN = bpf.TSN(peer.TSN - 1)
+	a.PeerWindow = peer.Window
+	a.Ssthresh = peer.Window
 	a.OutStreams, a.InStreams = uint8(min(peer.InStreams, bpf.MaxStreams)), peer.OutStreams
 }
 
 func (e *Endpoint) establish(a *association) {
-	a.State, a.deadline, a.handshake = bpf.StateEstablished, 0, nil
+	a.State = bpf.StateEstablished
+	a.deadline = 0
+	a.handshake = nil
 	a.restartCwnd()
 	a.findNarrowest()
 	a.allowForHandshake(e.now.Sub(a.askedAt))
@@ -101,7 +105,8 @@ func (e *Endpoint) establish(a *association) {
 // adopt goes on with a predecessor's association. The time without a daemon is not held against
 // the peer: the counts of errors begin again.
 func (e *Endpoint) adopt(id ID) {
-	a := e.edit(e.register(id))
+	a := e.register(id)
+	e.edit(a)
 	e.loadRecord(a)
 	for i := range pathIndex(bpf.MaxPaths) {
 		if a.Paths[i].State != bpf.PathStateUnused {
@@ -109,7 +114,8 @@ func (e *Endpoint) adopt(id ID) {
 		}
 	}
 
-	a.Flight, a.Recovering = 0, false
+	a.Flight = 0
+	a.Recovering = false
 	for c := a.Head; c != a.Unsent; c = e.mem.Cell(c).Next {
 		e.mem.Cell(c).Marks = 0
 		a.Flight += wireSize(e.mem.Cell(c))
@@ -143,7 +149,8 @@ func (e *Endpoint) release(a *association) {
 	e.mem.FreeChain(a.Head)
 	e.mem.FreeChain(a.Held)
 	e.mem.FreeChain(a.Record)
-	a.State, a.closed = bpf.StateClosed, true
+	a.State = bpf.StateClosed
+	a.closed = true
 	if a.heapIndex >= 0 {
 		heap.Remove(&e.timers, a.heapIndex)
 	}

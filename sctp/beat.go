@@ -19,7 +19,8 @@ type beat struct {
 const beatLength = 36
 
 func (b beat) append(dst []byte) []byte {
-	be, source := binary.BigEndian, b.source.As16()
+	be := binary.BigEndian
+	source := b.source.As16()
 	dst = be.AppendUint16(be.AppendUint16(dst, uint16(chunk.HeartbeatInfo)), 4+beatLength)
 	dst = be.AppendUint64(be.AppendUint64(dst, b.nonce), uint64(b.sentAt))
 	return be.AppendUint32(append(dst, source[:]...), uint32(b.size))
@@ -42,7 +43,8 @@ var padding [bpf.MaxMTU]byte
 
 // sendHeartbeat pads it to an MTU probe if a size is given (RFC 8899 §6.2.1.2).
 func (e *Endpoint) sendHeartbeat(a *association, i pathIndex, source netip.Addr, size packetSize) {
-	check, path := &a.paths[i], &a.Paths[i]
+	check := &a.paths[i]
+	path := &a.Paths[i]
 	if check.nonce == 0 {
 		check.nonce = uint64(random32())<<32 | uint64(random32())
 	}

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"hash"
 	"net/netip"
+	"slices"
 
 	"ngaplb/bpf"
 	"ngaplb/sctp/chunk"
@@ -79,12 +80,19 @@ type openedCookie struct {
 	key       cookieKey
 }
 
+// wasIssuedFor tells whether a packet has the cookie's tag and ports, and comes from its peer (§5.1.5).
+func (c *openedCookie) wasIssuedFor(p *packet) bool {
+	headerMatches := c.Tag == p.Tag && c.PeerPort == p.SrcPort && c.LocalPort == p.DstPort
+	return headerMatches && slices.Contains(c.addresses, p.src)
+}
+
 func (e *Endpoint) openCookie(data []byte) (c openedCookie, ok bool) {
 	signed := len(data) - macSize
 	for _, key := range e.cookieKeys {
 		if signed >= 0 && hmac.Equal(data[signed:], key.sign(data[:signed])) {
 			n, err := binary.Decode(data[:signed], binary.BigEndian, &c.cookie)
-			c.addresses, c.key = readAddresses(data[n:signed]), key
+			c.addresses = readAddresses(data[n:signed])
+			c.key = key
 			return c, err == nil
 		}
 	}

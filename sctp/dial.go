@@ -60,7 +60,9 @@ func (e *Endpoint) sourceToDial(localPort uint16, peer netip.AddrPort) (netip.Ad
 }
 
 func (e *Endpoint) startT1(a *association, chunks []byte) {
-	a.handshake, a.tries, a.askedAt = chunks, 0, e.now
+	a.handshake = chunks
+	a.tries = 0
+	a.askedAt = e.now
 	e.sendHandshake(a)
 }
 

@@ -178,8 +178,10 @@ func (e *Endpoint) Flush() {
 	e.now = e.clock()
 	for i := 0; i < len(e.touched); i++ { // the handler may add to it
 		a := e.touched[i]
-		if a.touched = false; !a.closed {
-			e.transmit(e.edit(a))
+		a.touched = false
+		if !a.closed {
+			e.edit(a)
+			e.transmit(a)
 			e.mem.Commit()
 		}
 	}

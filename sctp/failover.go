@@ -45,7 +45,8 @@ func (a *association) failPath(i pathIndex) {
 func (e *Endpoint) revivePath(a *association, i pathIndex) {
 	a.paths[i].errors = 0
 	if a.Paths[i].State != bpf.PathStateActive {
-		e.confirm(e.edit(a), i)
+		e.edit(a)
+		e.confirm(a, i)
 	}
 }
 
@@ -66,7 +67,8 @@ func (e *Endpoint) countError(a *association) (ended bool) {
 		a.firstErredAt = e.now
 	}
 	a.errors++
-	a.erredAt, a.erredTSN = e.now, a.AckedTSN
+	a.erredAt = e.now
+	a.erredTSN = a.AckedTSN
 	if a.errors <= a.timers.MaxRetransmissions {
 		return false
 	}
@@ -102,7 +104,10 @@ func (e *Endpoint) failOver(a *association) {
 // prefers tells whether DATA should move to a path that has just answered. The primary waits while
 // another path has a retransmission to deliver, since heartbeats may pass where DATA does not.
 func (a *association) prefers(i pathIndex) bool {
-	return a.isFailing(a.LivePath) || i == primaryPath && !a.isStuck()
+	if a.isFailing(a.LivePath) {
+		return true
+	}
+	return i == primaryPath && !a.isStuck()
 }
 
 // moveTo makes a path the live one.
@@ -111,8 +116,10 @@ func (e *Endpoint) moveTo(a *association, i pathIndex) {
 		return
 	}
 	left, taken := &a.paths[a.LivePath], &a.paths[i]
-	left.estimate, left.ssthresh = a.estimate(a.LivePath), a.Ssthresh
-	a.LivePath, a.HeardPath = i, i
+	left.estimate = a.estimate(a.LivePath)
+	left.ssthresh = a.Ssthresh
+	a.LivePath = i
+	a.HeardPath = i
 	a.setEstimate(i, taken.estimate)
 	a.Ssthresh = taken.ssthresh
 	if a.Ssthresh == 0 {

@@ -35,7 +35,8 @@ func (e *Endpoint) heartbeatInterval(a *association) time.Duration {
 
 func (e *Endpoint) startChecks(a *association) {
 	for i := range pathIndex(bpf.MaxPaths) {
-		a.paths[i].dueAt, a.paths[i].answeredAt = e.now, e.now
+		a.paths[i].dueAt = e.now
+		a.paths[i].answeredAt = e.now
 		if a.isConfirmed(i) && !a.isFailing(i) && !a.awaitsReturnTo(i) {
 			a.paths[i].dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 		}
@@ -81,8 +82,11 @@ func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
 		if a.paths[i].nonce != b.nonce || a.Paths[i].State == bpf.PathStateUnused {
 			continue
 		}
-		if b.source != a.Paths[i].Local.Addr() && !e.takeSource(a, i, b.source) {
-			return
+		if b.source != a.Paths[i].Local.Addr() {
+			taken := e.takeSource(a, i, b.source)
+			if !taken {
+				return
+			}
 		}
 		e.pathAnswered(a, i, e.now.Sub(b.sentAt))
 		e.probeAnswered(a, i, b)
@@ -94,7 +98,8 @@ func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
 // association's count of errors (§8.1), or a peer that only answers heartbeats would be kept for ever.
 func (e *Endpoint) pathAnswered(a *association, i pathIndex, rtt time.Duration) {
 	e.catchUp(a)
-	check, before := &a.paths[i], a.estimate(i)
+	check := &a.paths[i]
+	before := a.estimate(i)
 	after := before.measure(rtt)
 	if a.isFailing(i) { // RFC 6298 §5: it may be another path by now
 		after = estimate{}.measure(rtt)
@@ -115,7 +120,10 @@ func (e *Endpoint) pathAnswered(a *association, i pathIndex, rtt time.Duration) 
 		e.moveTo(a, i)
 	}
 
-	check.rtt, check.awaited, check.misses, check.answeredAt = rtt, false, 0, e.now
+	check.rtt = rtt
+	check.awaited = false
+	check.misses = 0
+	check.answeredAt = e.now
 	check.dueAt = e.now.Add(Jitter(e.heartbeatInterval(a)))
 	if a.awaitsReturnTo(i) {
 		check.dueAt = e.now.Add(a.rto(i))
@@ -137,7 +145,11 @@ func (e *Endpoint) checkPath(a *association, i pathIndex) {
 
 func (e *Endpoint) isShownByTraffic(a *association, i pathIndex) bool {
 	isBusy := i == a.LivePath && i == a.HeardPath && e.now.Sub(a.HeardAt) < e.heartbeatInterval(a)/2
-	return isBusy && !a.isFailing(i) && !a.isAwayFromHome(i) && !e.needsProof(a, i)
+	if !isBusy {
+		return false
+	}
+	needsHeartbeat := a.isFailing(i) || a.isAwayFromHome(i) || e.needsProof(a, i)
+	return !needsHeartbeat
 }
 
 // askPath sends a heartbeat whose absence of an answer counts.
@@ -148,12 +160,14 @@ func (e *Endpoint) askPath(a *association, i pathIndex) {
 	if !a.isConfirmed(i) { // after which another address may take its place
 		wait = max(wait, probeTimeout, a.plainRTO(a.LivePath))
 	}
-	a.paths[i].awaited, a.paths[i].dueAt = true, e.now.Add(wait)
+	a.paths[i].awaited = true
+	a.paths[i].dueAt = e.now.Add(wait)
 }
 
 func (e *Endpoint) missHeartbeat(a *association, i pathIndex) {
 	check := &a.paths[i]
-	check.awaited, check.misses = false, min(check.misses, math.MaxUint8-1)+1
+	check.awaited = false
+	check.misses = min(check.misses, math.MaxUint8-1) + 1
 	if check.misses == 2 && a.isConfirmed(i) {
 		e.wire.Suspect(a.Paths[i].Hop)
 		e.doubt(a, i)
@@ -162,9 +176,11 @@ func (e *Endpoint) missHeartbeat(a *association, i pathIndex) {
 	case !a.isConfirmed(i):
 		e.rotate(a, i)
 	case i != a.LivePath:
-		e.edit(a).failPath(i)
+		e.edit(a)
+		a.failPath(i)
 	case !a.outstanding(): // else T3-rtx is watching this path
-		e.missOnIdlePath(e.edit(a))
+		e.edit(a)
+		e.missOnIdlePath(a)
 	}
 	check.dueAt = e.now.Add(e.pauseAfterMiss(a, i))
 }
@@ -175,7 +191,8 @@ func (e *Endpoint) missOnIdlePath(a *association) {
 	if max(a.HeardAt, a.BeatAt) >= a.erredAt {
 		a.errors = 0
 	}
-	if e.countError(a) {
+	ended := e.countError(a)
+	if ended {
 		return
 	}
 	a.failPath(a.LivePath)
@@ -203,7 +220,8 @@ func (e *Endpoint) pauseAfterMiss(a *association, i pathIndex) time.Duration {
 // hurryChecks follows a timeout: every path is asked now, but for one on which DATA is being tried.
 func (e *Endpoint) hurryChecks(a *association) {
 	for i := range pathIndex(bpf.MaxPaths) {
-		check, dueAt := &a.paths[i], e.now
+		check := &a.paths[i]
+		dueAt := e.now
 		if i == a.LivePath && a.outstanding() && check.errors < 2 {
 			dueAt = e.now.Add(a.rto(i))
 		}

@@ -75,7 +75,8 @@ func (e *Endpoint) Trouble(id ID) (Trouble, Flow) {
 	pathIn := func(state bpf.PathState) int {
 		return slices.IndexFunc(a.Paths[:], func(p bpf.Path) bool { return p.State == state })
 	}
-	down, live := pathIn(bpf.PathStateInactive), e.Flow(id, int(a.LivePath))
+	down := pathIn(bpf.PathStateInactive)
+	live := e.Flow(id, int(a.LivePath))
 	answers := slices.ContainsFunc(a.paths[:], func(p pathState) bool { return p.answeredAt > a.firstErredAt })
 	switch {
 	case a.State != bpf.StateEstablished:

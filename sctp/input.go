@@ -56,7 +56,8 @@ func (e *Endpoint) demultiplex(p *packet) {
 		}
 		return
 	case chunk.CookieEcho:
-		if a := e.onCookieEcho(p, first); a != nil {
+		a := e.onCookieEcho(p, first)
+		if a != nil {
 			p.chunks = rest
 			e.process(a, p)
 		}
@@ -67,8 +68,11 @@ func (e *Endpoint) demultiplex(p *packet) {
 		e.process(a, p)
 	} else if a := e.byPeer[p.peerKey()]; a != nil {
 		e.onOtherTag(a, p)
-	} else if !e.answersProbe(p, first) {
-		e.outOfTheBlue(p)
+	} else {
+		wasAwaited := e.takeProbeAnswer(p, first)
+		if !wasAwaited {
+			e.outOfTheBlue(p)
+		}
 	}
 }
 
@@ -110,7 +114,11 @@ func (e *Endpoint) outOfTheBlue(p *packet) {
 			answer = chunk.ShutdownComplete
 		}
 	}
-	if p.Tag != 0 && e.responses.admit(p.src, e.now, e.config.HandshakesPerSecond) {
+	if p.Tag == 0 {
+		return
+	}
+	admitted := e.responses.admit(p.src, e.now, e.config.HandshakesPerSecond)
+	if admitted {
 		e.reply(p, p.Tag, answer, chunk.Reflected, nil)
 	}
 }
@@ -127,10 +135,12 @@ func (e *Endpoint) process(a *association, p *packet) {
 	if a.State >= bpf.StateEstablished && !a.hasPathTo(p.src) {
 		e.promote(a, p.src)
 	}
-	e.prove(e.edit(a), p)
+	e.edit(a)
+	e.prove(a, p)
 	e.hear(a, p)
 	var unknown []byte
-	dataBytes, heartbeats := 0, 0
+	dataBytes := 0
+	heartbeats := 0
 chunks:
 	for c := range chunk.All(p.chunks) {
 		up := a.State >= bpf.StateEstablished
@@ -144,7 +154,8 @@ chunks:
 		case t == chunk.SACK && up:
 			e.onSACK(a, c)
 		case t == chunk.Heartbeat && a.State != bpf.StateCookieWait:
-			if heartbeats++; heartbeats == 1 {
+			heartbeats++
+			if heartbeats == 1 {
 				e.reply(p, a.PeerTag, chunk.HeartbeatAck, 0, c.Value())
 			}
 		case t == chunk.HeartbeatAck && up:

@@ -22,7 +22,8 @@ const modestSource = 4 // requests in a second
 
 // askedBy is a source's count, which it shares with one in 4096 of the others.
 func (l *limiter) askedBy(src netip.Addr) *uint8 {
-	b, h := src.As16(), l.key
+	b := src.As16()
+	h := l.key
 	for _, half := range [...]uint64{binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:]), 0} {
 		h = (h ^ half) * 0x9e3779b97f4a7c15
 		h ^= h >> 32
@@ -33,9 +34,11 @@ func (l *limiter) askedBy(src netip.Addr) *uint8 {
 func (l *limiter) admit(src netip.Addr, now bpf.Instant, perSecond int) bool {
 	rate := float64(perSecond)
 	if l.filledAt == 0 {
-		l.tokens, l.key = 2*rate, uint64(random32())<<32|uint64(random32())
+		l.tokens = 2 * rate
+		l.key = uint64(random32())<<32 | uint64(random32())
 	}
-	l.tokens, l.filledAt = min(l.tokens+rate*now.Sub(l.filledAt).Seconds(), 2*rate), now
+	l.tokens = min(l.tokens+rate*now.Sub(l.filledAt).Seconds(), 2*rate)
+	l.filledAt = now
 	if now.Sub(l.sweptAt) >= time.Second {
 		clear(l.asked[:])
 		l.sweptAt = now

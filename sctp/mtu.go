@@ -77,11 +77,13 @@ func (a *association) isNarrow(i pathIndex) bool {
 
 // setCeiling follows a route's MTU. A path that was found narrow is raised by probes alone.
 func (e *Endpoint) setCeiling(a *association, i pathIndex, ceiling packetSize) {
-	s, mtu := &a.paths[i].search, a.Paths[i].MTU
+	s := &a.paths[i].search
+	mtu := a.Paths[i].MTU
 	if ceiling == s.ceiling {
 		return
 	}
-	if mtu == 0 || s.ceiling != 0 && !a.isNarrow(i) {
+	wasAtCeiling := s.ceiling != 0 && !a.isNarrow(i)
+	if mtu == 0 || wasAtCeiling {
 		mtu = ceiling
 	}
 	s.ceiling = ceiling
@@ -102,7 +104,8 @@ func (e *Endpoint) planFirstSearch(a *association, i pathIndex) {
 // endSearch has a narrow path tried again, ever more rarely (RFC 8899 §5.1.1).
 func (e *Endpoint) endSearch(a *association, i pathIndex) {
 	s := &a.paths[i].search
-	s.size, s.dueAt = 0, 0
+	s.size = 0
+	s.dueAt = 0
 	if !a.isNarrow(i) {
 		s.raises = 0
 		return
@@ -127,7 +130,8 @@ func (e *Endpoint) probeAnswered(a *association, i pathIndex, b beat) {
 	case s.suspect && (s.size == 0 || s.passed != 0): // what has passed may no longer
 		e.startSearch(a, i)
 	case s.size != 0 && b.sentAt >= s.roundAt:
-		s.smallAnswered, s.dueAt = true, min(s.dueAt, e.now.Add(overtakingTime))
+		s.smallAnswered = true
+		s.dueAt = min(s.dueAt, e.now.Add(overtakingTime))
 	}
 }
 
@@ -136,12 +140,14 @@ func (e *Endpoint) runSearch(a *association, i pathIndex) {
 	s := &a.paths[i].search
 	switch {
 	case s.size == 0:
-		if !e.shareSearch(a, i) {
+		shared := e.shareSearch(a, i)
+		if !shared {
 			e.startSearch(a, i)
 		}
 		return
 	case s.smallAnswered:
-		s.lost, s.silent = s.lost+1, 0
+		s.lost++
+		s.silent = 0
 	default:
 		s.silent++
 	}
@@ -159,19 +165,24 @@ func (e *Endpoint) runSearch(a *association, i pathIndex) {
 
 func (e *Endpoint) startSearch(a *association, i pathIndex) {
 	s := &a.paths[i].search
-	s.passed, s.failed, s.began, s.suspect = 0, s.ceiling+1, a.Paths[i].MTU, false
+	s.passed, s.failed = 0, s.ceiling+1
+	s.began = a.Paths[i].MTU
+	s.suspect = false
 	e.tryNextSize(a, i)
 }
 
 func (e *Endpoint) passSize(a *association, i pathIndex) {
-	s, before := &a.paths[i].search, a.Paths[i].MTU
-	s.passed, s.suspect = s.size, false
+	s := &a.paths[i].search
+	before := a.Paths[i].MTU
+	s.passed = s.size
+	s.suspect = false
 	wasTooLarge := s.failed <= before
 	if wasTooLarge || s.size > before {
 		a.setMTU(i, s.size)
 	}
 	// What timed out may have been too large, or in fragments that it no longer needs.
-	if i == a.LivePath && a.Paths[i].MTU != before && (wasTooLarge || a.isStuck()) {
+	liveMTUChanged := i == a.LivePath && a.Paths[i].MTU != before
+	if liveMTUChanged && (wasTooLarge || a.isStuck()) {
 		e.resendAll(a)
 	}
 	e.tryNextSize(a, i)
@@ -179,7 +190,9 @@ func (e *Endpoint) passSize(a *association, i pathIndex) {
 
 func (e *Endpoint) tryNextSize(a *association, i pathIndex) {
 	s := &a.paths[i].search
-	s.size, s.lost, s.silent = s.nextSize(&a.Paths[i]), 0, 0
+	s.size = s.nextSize(&a.Paths[i])
+	s.lost = 0
+	s.silent = 0
 	if s.size == 0 {
 		e.concludeSearch(a, i)
 	} else {
@@ -209,7 +222,8 @@ func (s *mtuSearch) nextSize(p *bpf.Path) packetSize {
 }
 
 func (e *Endpoint) sendProbe(a *association, i pathIndex) {
-	s, source := &a.paths[i].search, a.Paths[i].Local.Addr()
+	s := &a.paths[i].search
+	source := a.Paths[i].Local.Addr()
 	copies := uint8(1)
 	if s.size <= a.Paths[i].MTU { // its failure would lower the MTU, which random loss should not do
 		copies += s.lost
@@ -218,23 +232,30 @@ func (e *Endpoint) sendProbe(a *association, i pathIndex) {
 		e.sendHeartbeat(a, i, source, s.size)
 	}
 	e.sendHeartbeat(a, i, source, 0)
-	s.smallAnswered, s.roundAt, s.dueAt = false, e.now, e.now.Add(a.plainRTO(i))
+	s.smallAnswered = false
+	s.roundAt = e.now
+	s.dueAt = e.now.Add(a.plainRTO(i))
 }
 
 // limitMTU takes the word of an ICMP error (RFC 8899 §4.6.2).
 func (e *Endpoint) limitMTU(a *association, i pathIndex, reported int) {
-	path, s := &a.Paths[i], &a.paths[i].search
+	path := &a.Paths[i]
+	s := &a.paths[i].search
 	mtu := packetSize(min(max(reported, int(leastMTU(path))), bpf.MaxMTU))
 	switch {
 	case mtu < path.MTU:
-		e.edit(a).setMTU(i, mtu)
-		s.raises, s.suspect = 0, false
+		e.edit(a)
+		a.setMTU(i, mtu)
+		s.raises = 0
+		s.suspect = false
 		e.concludeSearch(a, i)
 		if i == a.LivePath {
 			e.resendAll(a)
 		}
 	case mtu < s.size && probed(mtu) > path.MTU: // it is about a probe, and names the next to try
-		s.size, s.failed, s.lost = probed(mtu), mtu+1, 0
+		s.size = probed(mtu)
+		s.failed = mtu + 1
+		s.lost = 0
 		e.sendProbe(a, i)
 	case mtu < s.size:
 		e.concludeSearch(a, i)

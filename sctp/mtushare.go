@@ -40,8 +40,11 @@ func (e *Endpoint) shareSearch(a *association, i pathIndex) (shared bool) {
 		s.dueAt = e.now.Add(Jitter(time.Second))
 	default:
 		mtu := min(other.mtu, s.ceiling)
-		if mtu < a.Paths[i].MTU || mtu > a.Paths[i].MTU && other.passed {
-			e.edit(a).setMTU(i, mtu)
+		isNarrower := mtu < a.Paths[i].MTU
+		isProvenWider := mtu > a.Paths[i].MTU && other.passed
+		if isNarrower || isProvenWider {
+			e.edit(a)
+			a.setMTU(i, mtu)
 		}
 		e.endSearch(a, i)
 	}

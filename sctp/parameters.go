@@ -24,13 +24,18 @@ type offer struct {
 func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 	var rest []byte
 	o.InitFields, rest = c.Init()
-	o.addresses, o.ipv4, o.ipv6 = []netip.Addr{src}, src.Is4(), src.Is6()
-	if o.Tag == 0 || o.OutStreams == 0 || o.InStreams == 0 || o.Window < bpf.MaxMTU {
+	o.addresses = []netip.Addr{src}
+	o.ipv4, o.ipv6 = src.Is4(), src.Is6()
+	lacksStreams := o.OutStreams == 0 || o.InStreams == 0
+	if o.Tag == 0 || lacksStreams || o.Window < bpf.MaxMTU {
 		o.refusal = chunk.InvalidParameter
 	}
-	for reported, stopped := 0, false; len(rest) > 0; {
+	reported := 0
+	stopped := false
+	for len(rest) > 0 {
 		var p chunk.TLV
-		if p, rest = chunk.Cut(rest); p == nil {
+		p, rest = chunk.Cut(rest)
+		if p == nil {
 			return o, false
 		}
 		if p.Code() == chunk.StateCookie { // §3.2.1: the handshake goes on even after a stop
@@ -56,7 +61,8 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 		case chunk.StateCookie, chunk.CookiePreservative, chunk.UnrecognizedParameter:
 		default:
 			goOn, report := p.Action()
-			if reported += len(p) + 8; report && reported <= maxReport {
+			reported += len(p) + 8
+			if report && reported <= maxReport {
 				o.unrecognized = append(o.unrecognized, p)
 			}
 			stopped = !goOn
@@ -67,11 +73,21 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 
 // list keeps an address unless it is of a narrower scope than the peer's source.
 func (o *offer) list(addr netip.Addr) {
-	inScope := addr.IsGlobalUnicast() && !addr.Is4In6() || addr.IsLoopback() && o.addresses[0].IsLoopback()
+	isGlobal := addr.IsGlobalUnicast() && !addr.Is4In6()
+	isLoopbackLikeSource := addr.IsLoopback() && o.addresses[0].IsLoopback()
+	inScope := isGlobal || isLoopbackLikeSource
 	if inScope && len(o.addresses) < maxAddresses && !slices.Contains(o.addresses, addr) {
 		o.addresses = append(o.addresses, addr)
 		o.ipv4, o.ipv6 = o.ipv4 || addr.Is4(), o.ipv6 || addr.Is6()
 	}
+}
+
+// lacksFamilyOf tells whether the peer cannot use an address of this family.
+func (o *offer) lacksFamilyOf(addr netip.Addr) bool {
+	if addr.Is4() {
+		return !o.ipv4
+	}
+	return addr.Is6() && !o.ipv6
 }
 
 // appendOffer begins the value of our INIT or INIT ACK. A single address goes without saying,

@@ -35,7 +35,8 @@ func (a *association) lists(addr netip.Addr) bool {
 func (e *Endpoint) openPath(a *association, i pathIndex, local, peer netip.Addr) {
 	e.unlist(a, i)
 	a.Paths[i] = bpf.Path{Peer: bpf.AddressOf(peer), Local: bpf.AddressOf(local), State: bpf.PathStateUnconfirmed, Way: bpf.WayUnproven}
-	a.paths[i] = pathState{pathCheck: pathCheck{dueAt: e.now, misses: a.paths[i].misses, home: a.noteSource(local)}}
+	home := a.noteSource(local)
+	a.paths[i] = pathState{pathCheck: pathCheck{dueAt: e.now, misses: a.paths[i].misses, home: home}}
 	e.route(a, i)
 }
 
@@ -44,7 +45,8 @@ func (e *Endpoint) route(a *association, i pathIndex) {
 	p := &a.Paths[i]
 	route, ok := e.routeOf(a.Association, p)
 	e.wire.Release(p.Hop)
-	p.Hop, p.Way = route.Hop, wayFor(p, route)
+	p.Hop = route.Hop
+	p.Way = wayFor(p, route)
 	a.paths[i].witnessed = false
 	if ok {
 		e.setCeiling(a, i, route.mtu())
@@ -64,7 +66,8 @@ func (e *Endpoint) Reroute() {
 			if a.Paths[i].State == bpf.PathStateUnused {
 				e.rotate(a, i) // an address may have had no route
 			} else if e.hasNewRoute(a, i) { // the others are not taken from the kernel
-				e.route(e.edit(a), i)
+				e.edit(a)
+				e.route(a, i)
 			}
 		}
 		e.mem.Commit()
@@ -75,7 +78,8 @@ func (e *Endpoint) hasNewRoute(a *association, i pathIndex) bool {
 	p := &a.Paths[i]
 	route, ok := e.routeOf(a.Association, p)
 	e.wire.Release(route.Hop)
-	return route.Hop != p.Hop || wayFor(p, route) != p.Way || ok && route.mtu() != a.paths[i].search.ceiling
+	hasNewMTU := ok && route.mtu() != a.paths[i].search.ceiling
+	return route.Hop != p.Hop || wayFor(p, route) != p.Way || hasNewMTU
 }
 
 // confirm makes a path usable, and its address the association's own (§5.4).
@@ -113,7 +117,11 @@ func (e *Endpoint) rotate(a *association, i pathIndex) {
 	for range a.others {
 		addr := a.others[0]
 		a.others = append(a.others[1:], addr)
-		if !a.hasPathTo(addr) && e.assign(a, i, addr) {
+		if a.hasPathTo(addr) {
+			continue
+		}
+		opened := e.assign(a, i, addr)
+		if opened {
 			return
 		}
 	}
@@ -122,7 +130,11 @@ func (e *Endpoint) rotate(a *association, i pathIndex) {
 // promote makes a path for a listed address that the peer has begun to use.
 func (e *Endpoint) promote(a *association, addr netip.Addr) {
 	for i := range pathIndex(bpf.MaxPaths) {
-		if a.Paths[i].State <= bpf.PathStateUnconfirmed && e.assign(a, i, addr) {
+		if a.Paths[i].State > bpf.PathStateUnconfirmed {
+			continue
+		}
+		opened := e.assign(a, i, addr)
+		if opened {
 			return
 		}
 	}
@@ -138,7 +150,8 @@ func (e *Endpoint) assign(a *association, i pathIndex, addr netip.Addr) bool {
 	}
 	for _, source := range e.sourcesFor(a, preferred.Local) {
 		if e.hasRoute(a, source, addr) {
-			e.openPath(e.edit(a), i, source, addr)
+			e.edit(a)
+			e.openPath(a, i, source, addr)
 			if a.hasPathAwayFromHome() {
 				e.saveRecord(a)
 			}

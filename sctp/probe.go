@@ -28,7 +28,7 @@ func (e *Endpoint) Probe(localPort uint16, peer netip.AddrPort, done func(failur
 	return nil
 }
 
-func (e *Endpoint) answersProbe(p *packet, first chunk.TLV) bool {
+func (e *Endpoint) takeProbeAnswer(p *packet, first chunk.TLV) (wasAwaited bool) {
 	if first.Type() == chunk.InitAck {
 		return e.endProbe(p.Header, "")
 	}

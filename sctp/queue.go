@@ -22,11 +22,13 @@ func (c *chain) fill(mem *shm.Memory, data []byte, most int, flags uint8) bool {
 			return false
 		}
 		if c.first == 0 {
-			c.first, mem.Cell(id).Flags = id, flags&chunk.Begin
+			c.first = id
+			mem.Cell(id).Flags = flags & chunk.Begin
 		} else {
 			mem.Cell(c.last).Next = id
 		}
-		c.last, data = id, data[size:]
+		c.last = id
+		data = data[size:]
 	}
 	mem.Cell(c.last).Flags |= flags & chunk.End
 	return true
@@ -51,22 +53,39 @@ func (e *Endpoint) SendUrgent(id ID, stream uint16, data []byte) error {
 	return e.queue(id, stream, data, true)
 }
 
+// hasUrgentRoom is Room for SendUrgent. Only a very short queue may draw on the pool's reserve.
+func (e *Endpoint) hasUrgentRoom(a *association, size int) bool {
+	if a.QueuedCells < 8 {
+		return true
+	}
+	return int(a.QueuedCells) < 2*e.config.Queue && e.mem.Admits(0, 0, size)
+}
+
 func (e *Endpoint) queue(id ID, stream uint16, data []byte, urgent bool) error {
 	a := e.all[id]
 	if a == nil || a.State != bpf.StateEstablished {
 		return ErrClosed
 	}
 	e.edit(a)
-	room := e.Room(id, len(data)) || urgent && (a.QueuedCells < 8 || int(a.QueuedCells) < 2*e.config.Queue && e.mem.Admits(0, 0, len(data)))
+	hasRoom := e.Room(id, len(data))
+	if !hasRoom && urgent {
+		hasRoom = e.hasUrgentRoom(a, len(data))
+	}
+	if !hasRoom {
+		return ErrFull
+	}
 	var cells chain
-	if !room || !cells.fill(e.mem, data, (a.commonRoom()-chunk.DataHeader)&^3, chunk.Whole) {
+	filled := cells.fill(e.mem, data, (a.commonRoom()-chunk.DataHeader)&^3, chunk.Whole)
+	if !filled {
 		return ErrFull
 	}
 
 	stream %= uint16(a.OutStreams)
 	for id := cells.first; id != 0; id = e.mem.Cell(id).Next {
 		cell := e.mem.Cell(id)
-		cell.TSN, cell.Stream, cell.SSN = a.NextTSN, stream, a.SSN[stream]
+		cell.TSN = a.NextTSN
+		cell.Stream = stream
+		cell.SSN = a.SSN[stream]
 		a.NextTSN++
 		a.QueuedCells++
 		a.QueuedBytes += wireSize(cell)
@@ -76,9 +95,11 @@ func (e *Endpoint) queue(id ID, stream uint16, data []byte, urgent bool) error {
 	if a.Tail == 0 {
 		a.Head = cells.first
 	} else {
-		e.mem.EditCell(a.Tail).Next = cells.first
+		tail := e.mem.EditCell(a.Tail)
+		tail.Next = cells.first
 	}
-	if a.Tail = cells.last; a.Unsent == 0 {
+	a.Tail = cells.last
+	if a.Unsent == 0 {
 		a.Unsent = cells.first
 	}
 	e.touch(a)
@@ -116,7 +137,8 @@ func (e *Endpoint) Draining(id ID) bool {
 	now := e.clock()
 	if elapsed := now.Sub(a.pace.at); elapsed >= time.Second/4 {
 		stale := elapsed > time.Second && !a.pace.slow
-		a.pace = pace{now, a.AckedTSN, !stale && float64(a.AckedTSN-a.pace.acked) <= float64(a.QueuedCells)*elapsed.Seconds()}
+		isSlow := !stale && float64(a.AckedTSN-a.pace.acked) <= float64(a.QueuedCells)*elapsed.Seconds()
+		a.pace = pace{now, a.AckedTSN, isSlow}
 	}
 	return !a.pace.slow
 }

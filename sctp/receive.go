@@ -29,11 +29,15 @@ type amount struct {
 }
 
 func (s *amount) add(id bpf.CellID, c *bpf.Cell) {
-	s.last, s.cells, s.bytes = id, s.cells+1, s.bytes+int(c.Len)
+	s.last = id
+	s.cells++
+	s.bytes += int(c.Len)
 }
 
 func (s *amount) remove(c *bpf.Cell) {
-	if s.cells, s.bytes = s.cells-1, s.bytes-int(c.Len); s.cells == 0 {
+	s.cells--
+	s.bytes -= int(c.Len)
+	if s.cells == 0 {
 		s.last = 0
 	}
 }
@@ -75,13 +79,20 @@ func (e *Endpoint) onData(a *association, c chunk.TLV) {
 	if fields.Stream >= a.InStreams {
 		e.sendChunk(a, a.HeardPath, chunk.Error, chunk.AppendParameter(nil, chunk.InvalidStream, []byte{c[8], c[9], 0, 0}))
 		e.drops[DropMalformed]++
-		fields.Flags, data = chunk.Whole, nil
+		fields.Flags = chunk.Whole
+		data = nil
 	}
-	if tsn == a.ReceivedTSN+1 {
+	isNext := tsn == a.ReceivedTSN+1
+	if isNext {
 		a.held.full = false
 	}
 
-	if tsn == a.ReceivedTSN+1 && a.held.ordered.cells == 0 && fields.Flags&chunk.Whole == chunk.Whole && e.offer(a, fields.Stream, data) {
+	isWhole := fields.Flags&chunk.Whole == chunk.Whole
+	taken := false
+	if isNext && isWhole && a.held.ordered.cells == 0 {
+		taken = e.offer(a, fields.Stream, data)
+	}
+	if taken {
 		a.ReceivedTSN++
 	} else {
 		e.hold(a, fields, data)
@@ -93,7 +104,8 @@ func (e *Endpoint) onData(a *association, c chunk.TLV) {
 }
 
 func (a *association) noteDuplicate(tsn bpf.TSN) {
-	a.AckNow, a.Repeated = true, true
+	a.AckNow = true
+	a.Repeated = true
 	if a.DuplicateCount < bpf.MaxDuplicates {
 		a.Duplicates[a.DuplicateCount] = tsn
 		a.DuplicateCount++
@@ -107,16 +119,33 @@ func (e *Endpoint) offer(a *association, stream uint16, data []byte) (taken bool
 		e.handler.Oversized(a.id, data)
 		return true
 	}
-	return len(data) == 0 || e.handler.Message(a.id, stream, data)
+	if len(data) == 0 {
+		return true
+	}
+	return e.handler.Message(a.id, stream, data)
 }
 
-// hold stores a chunk if there is room. What is held is never given up again (§6.2 allows it),
-// so the next chunk in order has room of its own, which those beyond a gap cannot use up.
+// hasRoomToHold gives the next chunk in order room of its own, which those beyond a gap cannot use
+// up, since what is held is never given up again (§6.2 allows it).
+func (e *Endpoint) hasRoomToHold(a *association, tsn bpf.TSN, size int) bool {
+	if tsn-a.ReceivedTSN > math.MaxUint16 { // no gap block could report it
+		return false
+	}
+	counted := a.held.ordered
+	addedBytes := 0
+	if tsn != a.ReceivedTSN+1 {
+		counted = a.held.all
+		addedBytes = size
+	}
+	isOverLimit := counted.bytes+addedBytes > max(int(a.Window), e.config.MaxMessage) || counted.cells > maxHeldCells
+	return !isOverLimit && e.mem.Admits(uint32(counted.cells), uint32(counted.bytes), size)
+}
+
+// hold stores a chunk if there is room.
 func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 	tsn := bpf.TSN(fields.TSN)
-	counted, size := a.held.ordered, 0
 	if tsn != a.ReceivedTSN+1 {
-		counted, size, a.AckNow = a.held.all, len(data), true
+		a.AckNow = true
 	}
 	before := a.held.all.last
 	if before != 0 && !e.mem.Cell(before).TSN.Before(tsn) {
@@ -131,8 +160,11 @@ func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 	}
 
 	var pieces chain
-	if tsn-a.ReceivedTSN > math.MaxUint16 || counted.bytes+size > max(int(a.Window), e.config.MaxMessage) || counted.cells > maxHeldCells ||
-		!e.mem.Admits(uint32(counted.cells), uint32(counted.bytes), len(data)) || !pieces.fill(e.mem, data, shm.LargeCellData, fields.Flags) {
+	stored := false
+	if e.hasRoomToHold(a, tsn, len(data)) {
+		stored = pieces.fill(e.mem, data, shm.LargeCellData, fields.Flags)
+	}
+	if !stored {
 		e.drops[DropWindowFull]++
 		a.AckNow = true
 		a.held.full = a.held.full || tsn == a.ReceivedTSN+1
@@ -141,7 +173,8 @@ func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 	last := a.held.all.last
 	for id := pieces.first; id != 0; id = e.mem.Cell(id).Next {
 		cell := e.mem.Cell(id)
-		cell.TSN, cell.Stream = tsn, fields.Stream
+		cell.TSN = tsn
+		cell.Stream = fields.Stream
 		a.held.all.add(id, cell)
 	}
 	if before != last {
@@ -151,7 +184,8 @@ func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 	if before == 0 {
 		a.Held = pieces.first
 	} else {
-		e.mem.EditCell(before).Next = pieces.first
+		previous := e.mem.EditCell(before)
+		previous.Next = pieces.first
 	}
 }
 
@@ -175,7 +209,8 @@ func (e *Endpoint) advance(a *association) {
 func (e *Endpoint) deliver(a *association) {
 	for a.held.ready && a.held.ordered.cells > 0 {
 		first := e.mem.Cell(a.Held)
-		cells, whole := 0, false
+		cells := 0
+		whole := false
 		e.joined = e.joined[:0]
 		for id := a.Held; cells < a.held.ordered.cells && !whole; id = e.mem.Cell(id).Next {
 			cell := e.mem.Cell(id)
@@ -183,16 +218,20 @@ func (e *Endpoint) deliver(a *association) {
 				break
 			}
 			e.joined = append(e.joined, e.mem.Data(id)...)
-			cells, whole = cells+1, cell.Flags&chunk.End != 0
+			cells++
+			whole = cell.Flags&chunk.End != 0
 		}
 
+		lacksBeginning := first.Flags&chunk.Begin == 0
+		isCutOff := !whole && cells < a.held.ordered.cells
 		switch {
-		case first.Flags&chunk.Begin == 0 || !whole && cells < a.held.ordered.cells:
+		case lacksBeginning || isCutOff:
 			if !a.held.skipping {
 				e.drops[DropStrayFragment]++
 			}
 		case whole:
-			if !e.offer(a, first.Stream, e.joined) {
+			taken := e.offer(a, first.Stream, e.joined)
+			if !taken {
 				return
 			}
 		case len(e.joined) > e.config.MaxMessage || cells > maxHeldCells:
@@ -221,7 +260,8 @@ func (e *Endpoint) discard(a *association, cells int) {
 		a.Held = cell.Next
 	}
 	if wasNarrow && a.window() >= a.Window/2 { // a window update
-		a.UnackedPackets, a.AckNow = max(a.UnackedPackets, 1), true
+		a.UnackedPackets = max(a.UnackedPackets, 1)
+		a.AckNow = true
 		e.touch(a)
 	}
 }
@@ -261,7 +301,8 @@ func (e *Endpoint) appendSACK(dst []byte, a *association) []byte {
 	start := len(dst)
 	dst = binary.BigEndian.AppendUint32(chunk.Open(dst, chunk.SACK, 0), uint32(a.ReceivedTSN))
 	dst = append(binary.BigEndian.AppendUint32(dst, a.window()), 0, 0, 0, a.DuplicateCount)
-	blocks, end := 0, uint16(0)
+	blocks := 0
+	end := uint16(0)
 	maxBlocks := (a.commonRoom()-chunk.SACKHeader)/4 - int(a.DuplicateCount)
 	for id := e.after(a, a.held.ordered.last); id != 0; id = e.mem.Cell(id).Next {
 		offset := uint16(e.mem.Cell(id).TSN - a.ReceivedTSN)
@@ -279,6 +320,8 @@ func (e *Endpoint) appendSACK(dst []byte, a *association) []byte {
 	for _, tsn := range a.Duplicates[:a.DuplicateCount] {
 		dst = binary.BigEndian.AppendUint32(dst, uint32(tsn))
 	}
-	a.UnackedPackets, a.UnackedBytes, a.DuplicateCount, a.AckNow = 0, 0, 0, false
+	a.UnackedPackets, a.UnackedBytes = 0, 0
+	a.DuplicateCount = 0
+	a.AckNow = false
 	return chunk.Close(dst, start)
 }

@@ -49,7 +49,8 @@ func (e *Endpoint) loadRecord(a *association) {
 	a.others = readAddresses(e.mem.AppendRecord(nil, a.Record))
 	var homes []netip.Addr
 	if at := slices.Index(a.others, divider); at >= 0 {
-		a.others, homes = a.others[:at:at], a.others[at+1:]
+		homes = a.others[at+1:]
+		a.others = a.others[:at:at]
 	}
 	for i := range pathIndex(bpf.MaxPaths) {
 		if a.Paths[i].State == bpf.PathStateUnused {

@@ -13,7 +13,8 @@ func (e *Endpoint) resendAll(a *association) {
 	for id := a.Head; id != a.Unsent; id = e.mem.Cell(id).Next {
 		a.markForResend(e.mem.Cell(id))
 	}
-	a.T3From, a.fastRecovery = e.now, false
+	a.T3From = e.now
+	a.fastRecovery = false
 	e.touch(a)
 }
 
@@ -25,16 +26,20 @@ func (e *Endpoint) isT3Due(a *association) bool {
 func (e *Endpoint) expireT3(a *association) {
 	e.catchUp(a)
 	isClosed := a.PeerWindow < wireSize(e.mem.Cell(a.Head))
-	isAnswered := a.sacked || !a.Recovering && a.HeardAt >= a.T3From // the latter for the kernel's SACKs
+	kernelTookSACK := !a.Recovering && a.HeardAt >= a.T3From
+	isAnswered := a.sacked || kernelTookSACK
 	e.resendAll(a)
-	a.probing, a.sacked, a.onePacket = isClosed, false, true
+	a.probing = isClosed
+	a.sacked = false
+	a.onePacket = true
 	if isClosed && isAnswered { // §6.1 A: the peer may keep its window closed for ever
 		a.errors = 0
 		a.backOff(a.LivePath)
 		return
 	}
 
-	if e.countError(a) {
+	ended := e.countError(a)
+	if ended {
 		return
 	}
 	if !isClosed {

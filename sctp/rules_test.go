@@ -114,7 +114,8 @@ func TestStaleAndReplayedCookiesChangeNothing(t *testing.T) {
 	s.expect(s.say(oldTag, old))
 	s.net.Now = s.net.Now.Add(61 * time.Second)
 	answers := s.say(oldTag, old)
-	if s.expect(answers, chunk.Error); chunk.TLV(answers[0].Value()).Code() != chunk.StaleCookie || *s.shared() != before {
+	s.expect(answers, chunk.Error)
+	if chunk.TLV(answers[0].Value()).Code() != chunk.StaleCookie || *s.shared() != before {
 		t.Errorf("%x", answers)
 	}
 }
@@ -169,10 +170,12 @@ func TestBadPacketsChangeNothing(t *testing.T) {
 
 	offloaded := packet(s.tag, good)
 	clear(offloaded[8:12])
-	if s.Input(s.from, addr("10.0.0.2"), offloaded, true); len(s.got) != 1 {
+	s.Input(s.from, addr("10.0.0.2"), offloaded, true)
+	if len(s.got) != 1 {
 		t.Error("a zero checksum was refused on a device that offloads it")
 	}
-	if s.say(scriptTag, chunk.Append(nil, chunk.Abort, chunk.Reflected, nil)); s.up {
+	s.say(scriptTag, chunk.Append(nil, chunk.Abort, chunk.Reflected, nil))
+	if s.up {
 		t.Error("a reflected ABORT was ignored")
 	}
 }
@@ -184,7 +187,8 @@ func TestSACKReportsGapsAndDuplicates(t *testing.T) {
 	if want := "\xff\xff\xff\xfe\x00\x00\xff\xfd\x00\x02\x00\x01\x00\x02\x00\x03\x00\x05\x00\x05\x00\x00\x00\x00"; string(got) != want {
 		t.Errorf("got %x\nwant %x", got, want)
 	}
-	if s.say(s.tag, data(4, chunk.Whole, 0, "e"), data(1, chunk.Whole, 0, "b")); string(bytes.Join(s.got, []byte(" "))) != "a b cd e f" {
+	s.say(s.tag, data(4, chunk.Whole, 0, "e"), data(1, chunk.Whole, 0, "b"))
+	if string(bytes.Join(s.got, []byte(" "))) != "a b cd e f" {
 		t.Errorf("%q", s.got)
 	}
 }
@@ -193,12 +197,14 @@ func TestSACKWaitsAMillisecondForDataToRideOn(t *testing.T) {
 	s := established(t)
 	s.mem.Control.AcksUntil = s.net.Now.Add(time.Hour)
 	s.expect(s.say(s.tag, data(0, chunk.Whole, 0, "a")))
-	if s.send([]byte("answer")); len(s.answers) != 1 || s.answers[0].Data[12] != byte(chunk.SACK) || len(s.answers[0].Data) != 12+16+24 {
+	s.send([]byte("answer"))
+	if len(s.answers) != 1 || s.answers[0].Data[12] != byte(chunk.SACK) || len(s.answers[0].Data) != 12+16+24 {
 		t.Errorf("%x", s.answers)
 	}
 	s.expect(s.say(s.tag, data(1, chunk.Whole, 0, "b")))
 	s.net.Now = s.net.Now.Add(time.Millisecond)
-	if s.do(s.Tick); len(s.answers) != 1 {
+	s.do(s.Tick)
+	if len(s.answers) != 1 {
 		t.Error("no SACK after a millisecond")
 	}
 	s.expect(s.say(s.tag, data(2, chunk.Whole|chunk.Immediate, 0, "c")), chunk.SACK)
@@ -274,7 +280,8 @@ func TestAWindowIsClosedWhenDataIsRefused(t *testing.T) {
 func TestOutOfTheBlue(t *testing.T) {
 	s := newScript(t)
 	answers := s.say(7, data(0, chunk.Whole, 0, "x"))
-	if s.expect(answers, chunk.Abort); answers[0].Flags() != chunk.Reflected || chunk.ReadHeader(s.answers[0].Data).Tag != 7 {
+	s.expect(answers, chunk.Abort)
+	if answers[0].Flags() != chunk.Reflected || chunk.ReadHeader(s.answers[0].Data).Tag != 7 {
 		t.Errorf("%x", s.answers)
 	}
 	s.expect(s.say(7, chunk.Append(nil, chunk.ShutdownAck, 0, nil)), chunk.ShutdownComplete)
@@ -310,7 +317,8 @@ func TestListedAddressesAreVerifiedInTurn(t *testing.T) {
 	}, s.host)
 
 	s.from = addr("172.17.0.5")
-	if s.say(tag, data(0, chunk.Whole, 0, "from any of them")); len(s.got) != 1 || s.answers[0].Dst == s.from {
+	s.say(tag, data(0, chunk.Whole, 0, "from any of them"))
+	if len(s.got) != 1 || s.answers[0].Dst == s.from {
 		t.Errorf("%q, answered to %v", s.got, s.answers[0].Dst)
 	}
 }
@@ -322,7 +330,8 @@ func TestAFloodOfHandshakesStarvesNobody(t *testing.T) {
 		answered += len(s.say(0, initChunk()))
 	}
 	s.from = addr("10.0.0.3")
-	if s.init(); answered > s.config.HandshakesPerSecond || s.Stats().Drops[sctp.DropHandshakeRate] != uint64(1000-answered) {
+	s.init()
+	if answered > s.config.HandshakesPerSecond || s.Stats().Drops[sctp.DropHandshakeRate] != uint64(1000-answered) {
 		t.Errorf("%d answered", answered)
 	}
 }
@@ -335,7 +344,8 @@ func TestTheGapCanAlwaysBeFilled(t *testing.T) {
 	if used, _ := s.mem.PoolUse(); used > 2*s.config.Reassembly {
 		t.Errorf("%d octets are held", used)
 	}
-	if s.say(s.tag, data(0, chunk.Whole, 0, string(make([]byte, 9000)))); len(s.got) != 1+s.config.Reassembly/1000 {
+	s.say(s.tag, data(0, chunk.Whole, 0, string(make([]byte, 9000))))
+	if len(s.got) != 1+s.config.Reassembly/1000 {
 		t.Errorf("%d delivered", len(s.got))
 	}
 }

@@ -25,7 +25,8 @@ func (g gapBlocks) at(i int) (start, end bpf.TSN) {
 
 // onSACK takes a SACK (§6.2.1).
 func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
-	cumulative, gaps := bpf.TSN(c.Uint32(0)), gapBlocks(c)
+	cumulative := bpf.TSN(c.Uint32(0))
+	gaps := gapBlocks(c)
 	if len(c) < chunk.SACKHeader+4*(gaps.len()+int(c.Uint16(10))) {
 		e.drops[DropMalformed]++
 		return
@@ -43,7 +44,8 @@ func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
 		return
 	}
 
-	a.PeerWindow, a.sacked = c.Uint32(4), true
+	a.PeerWindow = c.Uint32(4)
+	a.sacked = true
 	advanced := e.acknowledge(a, cumulative)
 	if gaps.len() > 0 || a.Recovering {
 		e.applyGaps(a, gaps, advanced)
@@ -74,7 +76,9 @@ func (e *Endpoint) acknowledge(a *association, cumulative bpf.TSN) bool {
 		a.setEstimate(a.LivePath, a.estimate(a.LivePath).measure(e.now.Sub(a.TimedAt)))
 		a.TimedAt = 0
 	}
-	a.T3From, a.probing, a.onePacket = e.now, false, false
+	a.T3From = e.now
+	a.probing = false
+	a.onePacket = false
 	a.fastRecovery = a.fastRecovery && cumulative.Before(a.recoverTSN)
 	if !a.fastRecovery {
 		a.growCwnd(flight)
@@ -97,7 +101,8 @@ func (a *association) markForResend(c *bpf.Cell) {
 		a.leaveFlight(c)
 		c.Marks |= markResend
 		a.resends++
-		a.Recovering, a.TimedAt = true, 0 // §6.3.1 C5
+		a.Recovering = true
+		a.TimedAt = 0 // §6.3.1 C5
 	}
 }
 
@@ -108,7 +113,8 @@ func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
 	block := 0
 	for id := a.Head; id != a.Unsent; id = e.mem.Cell(id).Next {
 		c := e.mem.Cell(id)
-		offset, reported := c.TSN-a.AckedTSN, false
+		offset := c.TSN - a.AckedTSN
+		reported := false
 		for ; block < gaps.len(); block++ {
 			if start, end := gaps.at(block); offset <= end {
 				reported = offset >= start
@@ -118,7 +124,9 @@ func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
 		switch was := c.Marks&markAcked != 0; {
 		case reported && !was:
 			a.leaveFlight(c)
-			c.Marks, newest, highest = markAcked, c.TSN, c.TSN
+			c.Marks = markAcked
+			newest = c.TSN
+			highest = c.TSN
 			a.onePacket = false
 			if c.TSN == a.TimedTSN {
 				a.TimedAt = 0
@@ -141,18 +149,25 @@ func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
 		if c.Marks&(notInFlight|markFast) != 0 {
 			continue
 		}
-		if c.Marks += markMiss; c.Marks/markMiss == missesToRetransmit {
+		c.Marks += markMiss
+		if c.Marks/markMiss == missesToRetransmit {
 			c.Marks = markFast
 			a.markForResend(c)
-			if a.hurry = true; !a.fastRecovery {
+			a.hurry = true
+			if !a.fastRecovery {
 				a.halveSsthresh()
-				a.Cwnd, a.fastRecovery, a.recoverTSN = a.Ssthresh, true, a.SentTSN
+				a.Cwnd = a.Ssthresh
+				a.fastRecovery = true
+				a.recoverTSN = a.SentTSN
 			}
 		}
 	}
 	if a.probing && wireSize(e.mem.Cell(a.Head)) <= a.PeerWindow { // the window has opened, and the probe was dropped
 		e.resendAll(a)
-		a.probing, a.onePacket = false, false
+		a.probing = false
+		a.onePacket = false
 	}
-	a.Recovering = gaps.len() > 0 || a.resends > 0 || a.fastRecovery || a.probing || a.onePacket
+	hasMarks := gaps.len() > 0 || a.resends > 0
+	isThrottled := a.fastRecovery || a.probing || a.onePacket
+	a.Recovering = hasMarks || isThrottled
 }

@@ -10,7 +10,8 @@ import (
 // Shutdown ends an association once all that is queued has been acknowledged (§9.2). Down follows.
 func (e *Endpoint) Shutdown(id ID) {
 	if a := e.all[id]; a != nil && a.State == bpf.StateEstablished {
-		e.edit(a).State = bpf.StateShutdownPending
+		e.edit(a)
+		a.State = bpf.StateShutdownPending
 		e.touch(a)
 	}
 }
@@ -21,10 +22,12 @@ func (e *Endpoint) finishShutdown(a *association) {
 	switch {
 	case a.Head != 0:
 	case a.State == bpf.StateShutdownPending:
-		a.State, a.errors = bpf.StateShutdownSent, 0
+		a.State = bpf.StateShutdownSent
+		a.errors = 0
 		e.sendShutdown(a)
 	case a.State == bpf.StateShutdownReceived && !a.held.ready:
-		a.State, a.errors = bpf.StateShutdownAckSent, 0
+		a.State = bpf.StateShutdownAckSent
+		a.errors = 0
 		e.sendShutdown(a)
 	}
 }
@@ -41,7 +44,8 @@ func (e *Endpoint) sendShutdown(a *association) {
 }
 
 func (e *Endpoint) expireT2(a *association) {
-	if e.countError(a) {
+	ended := e.countError(a)
+	if ended {
 		return
 	}
 	e.failOver(a)

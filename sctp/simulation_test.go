@@ -179,7 +179,8 @@ func TestDialFails(t *testing.T) {
 		a.do(func() { _, _ = a.Dial(1, 0, 5000, []netip.Addr{peer.Addr()}, peer.Port()) })
 		run(t, 10*time.Second, func() bool { return len(a.downs) > i }, a, b)
 	}
-	if a.checkEmpty(); !slices.Equal(a.downs, []sctp.Reason{sctp.Refused, sctp.Unreachable}) {
+	a.checkEmpty()
+	if !slices.Equal(a.downs, []sctp.Reason{sctp.Refused, sctp.Unreachable}) {
 		t.Error(a.downs)
 	}
 }

@@ -89,7 +89,8 @@ func (e *Endpoint) takeSource(a *association, i pathIndex, source netip.Addr) (t
 		return false
 	}
 	a.noteSource(source)
-	a.Paths[i].Local, a.Paths[i].Way = bpf.AddressOf(source), bpf.WayUnproven
+	a.Paths[i].Local = bpf.AddressOf(source)
+	a.Paths[i].Way = bpf.WayUnproven
 	e.saveRecord(a)
 	e.route(a, i)
 	e.planFirstSearch(a, i)

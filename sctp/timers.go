@@ -42,14 +42,24 @@ func (e *Endpoint) tick(kicked bool) {
 }
 
 func (a *association) idle() bool {
-	return a.Head == 0 && a.UnackedPackets == 0 && !a.held.ready && !a.Repeated
+	isAllAcknowledged := a.Head == 0 && a.UnackedPackets == 0
+	return isAllAcknowledged && !a.held.ready && !a.Repeated
+}
+
+func (e *Endpoint) isSACKDue(a *association, kicked bool) bool {
+	if a.UnackedPackets == 0 {
+		return false
+	}
+	isLeftByKernel := kicked && a.AckNow
+	return isLeftByKernel || e.now.Sub(a.UnackedSince) >= sackDelay
 }
 
 // look owns an association only if there is work, since owning it makes the kernel punt.
 func (e *Endpoint) look(id ID, kicked bool) {
 	a := e.all[id]
 	if a == nil || a.idle() {
-		if e.mem.Unwatch(id); a == nil || a.idle() {
+		e.mem.Unwatch(id)
+		if a == nil || a.idle() {
 			return
 		}
 		e.mem.Watch(id)
@@ -57,12 +67,12 @@ func (e *Endpoint) look(id ID, kicked bool) {
 	// What could be sent is the kernel's to send, unless it has not done so for a whole tick.
 	stalled := false
 	if e.maySendNew(a) {
-		stalled, a.stalledTSN = kicked || a.stalledTSN == a.SentTSN, a.SentTSN
+		sent := a.SentTSN
+		stalled = kicked || a.stalledTSN == sent
+		a.stalledTSN = sent
 	}
-	sackDue := func() bool {
-		return a.UnackedPackets > 0 && (kicked && a.AckNow || e.now.Sub(a.UnackedSince) >= sackDelay)
-	}
-	if !stalled && !a.held.ready && !a.Repeated && !sackDue() && !e.isT3Due(a) {
+	hasWorkWaiting := stalled || a.held.ready || a.Repeated
+	if !hasWorkWaiting && !e.isSACKDue(a, kicked) && !e.isT3Due(a) {
 		return
 	}
 
@@ -75,7 +85,7 @@ func (e *Endpoint) look(id ID, kicked bool) {
 		e.expireT3(a)
 	}
 	if !a.closed {
-		a.AckNow = a.AckNow || sackDue()
+		a.AckNow = a.AckNow || e.isSACKDue(a, kicked)
 		e.transmit(a)
 	}
 }
@@ -83,7 +93,9 @@ func (e *Endpoint) look(id ID, kicked bool) {
 // wake runs an association's slow timers.
 func (e *Endpoint) wake(a *association) {
 	if a.deadline != 0 && a.deadline <= e.now {
-		switch a.deadline = 0; e.edit(a).State {
+		a.deadline = 0
+		e.edit(a)
+		switch a.State {
 		case bpf.StateCookieWait, bpf.StateCookieEchoed:
 			e.expireT1(a)
 		case bpf.StateShutdownSent, bpf.StateShutdownAckSent:
@@ -158,6 +170,7 @@ func (h *timerHeap) Push(a any) {
 func (h *timerHeap) Pop() any {
 	last := len(*h) - 1
 	a := (*h)[last].association
-	(*h)[last], *h = timer{}, (*h)[:last]
+	(*h)[last] = timer{}
+	*h = (*h)[:last]
 	return a
 }

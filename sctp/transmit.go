@@ -43,7 +43,8 @@ func (a *association) mayResend() bool { return a.resends > 0 && (a.hurry || a.c
 
 func (e *Endpoint) maySendNew(a *association) bool {
 	unsent := a.Unsent
-	return unsent != 0 && a.resends == 0 && a.cwndAllows() && a.fitsWindow(e.mem.Cell(unsent))
+	isNewDataNext := unsent != 0 && a.resends == 0
+	return isNewDataNext && a.cwndAllows() && a.fitsWindow(e.mem.Cell(unsent))
 }
 
 func (a *association) cwndAllows() bool {
@@ -68,7 +69,8 @@ func (e *Endpoint) transmit(a *association) {
 		if !withData && (!a.AckNow || a.UnackedPackets == 0) {
 			break
 		}
-		if e.out = e.begin(a); a.UnackedPackets > 0 {
+		e.out = e.begin(a)
+		if a.UnackedPackets > 0 {
 			e.out = e.appendSACK(e.out, a)
 		}
 		if !withData {
@@ -104,27 +106,36 @@ func (e *Endpoint) fillPacket(a *association, next bpf.CellID) bpf.CellID {
 
 	for ; a.resends > 0; next = e.mem.Cell(next).Next {
 		if c := e.mem.Cell(next); c.Marks&markResend != 0 {
-			if !add(next) {
+			added := add(next)
+			if !added {
 				return next
 			}
 			c.Marks &^= markResend
-			a.resends, a.hurry = a.resends-1, false
+			a.resends--
+			a.hurry = false
 			a.Retransmissions++
 			e.retransmissions++
 		}
 	}
 	for a.Unsent != 0 {
 		c := e.mem.Cell(a.Unsent)
-		if !a.fitsWindow(c) || !add(a.Unsent) {
+		if !a.fitsWindow(c) {
+			break
+		}
+		added := add(a.Unsent)
+		if !added {
 			break
 		}
 		if a.Flight > a.PeerWindow {
-			a.probing, a.sacked, a.Recovering = true, false, true
+			a.probing = true
+			a.sacked = false
+			a.Recovering = true
 		} else if a.TimedAt == 0 {
 			a.TimedAt, a.TimedTSN = e.now, c.TSN
 		}
 		e.mem.TakeOver(a.Unsent, a.Side)
-		a.SentTSN, a.Unsent = c.TSN, c.Next
+		a.SentTSN = c.TSN
+		a.Unsent = c.Next
 		a.UnsentBytes -= wireSize(c)
 	}
 	return next

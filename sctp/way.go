@@ -60,7 +60,8 @@ func (e *Endpoint) prove(a *association, p *packet) {
 // doubt is for a path whose heartbeats go unanswered, maybe because the firewall has come to refuse it.
 func (e *Endpoint) doubt(a *association, i pathIndex) {
 	if e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect {
-		e.edit(a).Paths[i].Way = bpf.WayUnproven
+		e.edit(a)
+		a.Paths[i].Way = bpf.WayUnproven
 	}
 	a.paths[i].witnessed = false
 }

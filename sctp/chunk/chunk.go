@@ -168,11 +168,16 @@ func All(data []byte) iter.Seq[TLV] {
 // shortest is the least length of a value, for the chunks that have fixed fields.
 var shortest = [...]int{Data: 12, Init: 16, InitAck: 16, SACK: 12, Heartbeat: 4, HeartbeatAck: 4, Shutdown: 4}
 
+func (t TLV) lacksFixedFields() bool {
+	return int(t.Type()) < len(shortest) && len(t.Value()) < shortest[t.Type()]
+}
+
 // WellFormed tells whether data is one or more chunks, each with its fixed fields, and nothing else.
 func WellFormed(data []byte) bool {
 	for {
 		var c TLV
-		if c, data = Cut(data); c == nil || int(c.Type()) < len(shortest) && len(c.Value()) < shortest[c.Type()] {
+		c, data = Cut(data)
+		if c == nil || c.lacksFixedFields() {
 			return false
 		}
 		if len(data) == 0 {
