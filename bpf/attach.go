@@ -41,13 +41,15 @@ func (d *Datapath) Attach(ifindex int, mode Mode) (native bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	name, xdp := device.Attrs().Name, device.Attrs().Xdp
+	name := device.Attrs().Name
+	xdp := device.Attrs().Xdp
 	occupied := xdp != nil && xdp.Attached
 	native = occupied && xdp.AttachMode == nl.XDP_ATTACHED_DRV
+	isInWantedMode := mode == NativeIfPossible || native == (mode == Native)
 
 	ours, err := link.LoadPinnedLink(d.linkPin(ifindex), nil)
 	switch {
-	case err == nil && occupied && (mode == NativeIfPossible || native == (mode == Native)):
+	case err == nil && occupied && isInWantedMode:
 		return native, errors.Join(d.KeepFilterFirst(ifindex), ours.Update(d.Relay), ours.Close())
 	case err == nil: // the mode was changed, or the interface made anew
 		if err := errors.Join(ours.Close(), removeLink(d.linkPin(ifindex))); err != nil {

@@ -17,7 +17,10 @@ type Programs struct {
 }
 
 // Close lets go of the programs. Where they are pinned or attached, they stay.
-func (p Programs) Close() { _, _ = p.Relay.Close(), p.FanOut.Close() }
+func (p Programs) Close() {
+	_ = p.Relay.Close()
+	_ = p.FanOut.Close()
+}
 
 // Datapath is the loaded maps and programs.
 type Datapath struct {

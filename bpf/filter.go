@@ -38,7 +38,8 @@ func (d *Datapath) KeepFilterFirst(ifindex int) error {
 	}
 	errFilter := d.placeFilter(device)
 	hasTCX, errTCX := d.placeTCX(ifindex, errFilter != nil)
-	if hasTCX || errFilter == nil && errTCX == nil {
+	filterSuffices := errFilter == nil && errTCX == nil
+	if hasTCX || filterSuffices {
 		return nil
 	}
 	if errors.Is(errFilter, ErrBehindFilter) {

@@ -61,7 +61,8 @@ func offsetOf(kernel *btf.Spec, path string) (offset uint32, err error) {
 		if !ok {
 			return 0, fmt.Errorf("the kernel has no %s", path)
 		}
-		offset, within = offset+member.Offset.Bytes(), member.Type
+		offset += member.Offset.Bytes()
+		within = member.Type
 	}
 	return offset, nil
 }

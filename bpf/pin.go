@@ -52,7 +52,10 @@ func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error)
 	d = &Datapath{pins: ours}
 	if layouts[0] != ours {
 		err = fmt.Errorf("it has %s, and this build knows %s", filepath.Base(layouts[0]), filepath.Base(ours))
-	} else if err = d.adopt(); err == nil {
+	} else {
+		err = d.adopt()
+	}
+	if err == nil {
 		return d, true, nil
 	}
 	d.Close()
@@ -73,9 +76,10 @@ func provideBPFFS(root string) error {
 	if err := os.Remove(root); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if mountSystemBPFFS() {
+	isMounted := mountSystemBPFFS()
+	if isMounted {
 		dir := filepath.Join(systemBPFFS, "ngaplb-"+strings.ToLower(rand.Text()[:10]))
-		if os.Mkdir(dir, 0o700) == nil {
+		if err := os.Mkdir(dir, 0o700); err == nil {
 			return os.Symlink(dir, root)
 		}
 	}
@@ -95,7 +99,11 @@ func mountSystemBPFFS() bool {
 		defer func() { _ = parent.Close() }()
 		_ = unix.Flock(int(parent.Fd()), unix.LOCK_EX)
 	}
-	return isBPFFS(systemBPFFS) || mountBPFFS(systemBPFFS) == nil
+	if isBPFFS(systemBPFFS) {
+		return true
+	}
+	err := mountBPFFS(systemBPFFS)
+	return err == nil
 }
 
 func mountBPFFS(path string) error {
@@ -122,7 +130,8 @@ func create(dir string, limits Limits) (*Datapath, error) {
 		return nil, err
 	}
 	d.pins = dir
-	if err = pinTogether(dir, d.maps); err == nil {
+	err = pinTogether(dir, d.maps)
+	if err == nil {
 		err = d.pinPrograms()
 	}
 	if err != nil {
@@ -168,7 +177,8 @@ func loadPinnedPrograms(dir string) (p Programs, ok bool) {
 // Replace takes the programs from Verify in place of inherited ones. Attach then swaps them in.
 func (d *Datapath) Replace(verified Programs) error {
 	d.Programs.Close()
-	d.Programs, d.Inherited = verified, false
+	d.Programs = verified
+	d.Inherited = false
 	return errors.Join(os.RemoveAll(d.buildDir()), d.pinPrograms())
 }
 
@@ -222,8 +232,10 @@ func (d *Datapath) adopt() error {
 	}
 	// Any build of one layout can work with any other's programs.
 	for _, dir := range append([]string{d.buildDir()}, d.pinnedBuilds()...) {
-		if programs, ok := loadPinnedPrograms(dir); ok {
-			d.Programs, d.Inherited = programs, dir != d.buildDir()
+		programs, ok := loadPinnedPrograms(dir)
+		if ok {
+			d.Programs = programs
+			d.Inherited = dir != d.buildDir()
 			return nil
 		}
 	}
@@ -254,7 +266,7 @@ func Remove(stateDir string) error {
 		for _, entry := range entries {
 			_ = os.RemoveAll(filepath.Join(root, entry.Name())) // the kernel's own files refuse
 		}
-		if unix.Unmount(root, unix.MNT_DETACH) != nil {
+		if err := unix.Unmount(root, unix.MNT_DETACH); err != nil {
 			return errors.Join(errs...) // a daemon has given up the privilege for that; the mount is empty
 		}
 	}

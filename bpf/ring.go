@@ -32,7 +32,8 @@ func openRing(m *ebpf.Map) (*Ring, error) {
 		r.Close()
 		return nil, fmt.Errorf("mapping %v: %w", m, err)
 	}
-	r.consumer, r.producer = (*atomic.Uint64)(unsafe.Pointer(&r.writable[0])), (*atomic.Uint64)(unsafe.Pointer(&r.readOnly[0]))
+	r.consumer = (*atomic.Uint64)(unsafe.Pointer(&r.writable[0]))
+	r.producer = (*atomic.Uint64)(unsafe.Pointer(&r.readOnly[0]))
 	r.data = r.readOnly[page:]
 	return r, nil
 }
@@ -47,9 +48,14 @@ func (r *Ring) Records(most int) iter.Seq[[]byte] {
 				return
 			}
 			length := uint64(header &^ unix.BPF_RINGBUF_DISCARD_BIT)
-			goOn := header&unix.BPF_RINGBUF_DISCARD_BIT != 0 || yield(record[unix.BPF_RINGBUF_HDR_SZ:][:length])
+			isDiscarded := header&unix.BPF_RINGBUF_DISCARD_BIT != 0
+			goOn := true
+			if !isDiscarded {
+				goOn = yield(record[unix.BPF_RINGBUF_HDR_SZ:][:length])
+			}
 			at += (unix.BPF_RINGBUF_HDR_SZ + length + 7) &^ 7
-			if r.consumer.Store(at); !goOn {
+			r.consumer.Store(at)
+			if !goOn {
 				return
 			}
 		}
@@ -63,4 +69,7 @@ func (r *Ring) Empty() bool { return r.consumer.Load() == r.producer.Load() }
 func (r *Ring) Positions() (read, written uint64) { return r.consumer.Load(), r.producer.Load() }
 
 // Close unmaps the ring.
-func (r *Ring) Close() { _, _ = unix.Munmap(r.writable), unix.Munmap(r.readOnly) }
+func (r *Ring) Close() {
+	_ = unix.Munmap(r.writable)
+	_ = unix.Munmap(r.readOnly)
+}

@@ -72,10 +72,12 @@ func (m *Message) SessionsToSwitch() (sessions []PDUSessionID) {
 	value, _ := m.Get(IESessionsToBeSwitched)
 	r := reader{data: value}
 	for n := r.number(1) + 1; n > 0; n-- {
-		additions, container := r.flag(), r.flag()
+		additions := r.flag()
+		container := r.flag()
 		id := PDUSessionID(r.number(1))
 		r.open(nil)
-		if r.skipExtensions(container, additions); r.failed {
+		r.skipExtensions(container, additions)
+		if r.failed {
 			break
 		}
 		sessions = append(sessions, id)

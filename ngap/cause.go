@@ -90,8 +90,10 @@ func (m *Message) Cause() (Cause, bool) {
 	if c.Group > Misc {
 		return CauseUnspecified, false
 	}
-	if group := causeGroups[c.Group]; r.flag() {
-		r.failed = r.failed || r.flag()
+	group := causeGroups[c.Group]
+	isExtension := r.flag()
+	if isExtension {
+		r.expectSmallNumber()
 		c.Value = group.roots + uint8(r.bits(6))
 	} else {
 		c.Value = uint8(r.bits(group.bits))

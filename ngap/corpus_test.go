@@ -62,7 +62,8 @@ func TestCorpusParsesAndRewrites(t *testing.T) {
 			for i, id := range line.Rewritten.AMFIDs {
 				m.SetID(i, AMFUEID(id))
 			}
-			if rewritten++; !bytes.Equal(m.Append(nil), line.Rewritten.Hex) {
+			rewritten++
+			if !bytes.Equal(m.Append(nil), line.Rewritten.Hex) {
 				t.Errorf("%s: rewritten wrongly", line.Name)
 			}
 		}

@@ -8,8 +8,10 @@ func (m *Message) STMSI() Identity {
 	value, _ := m.Get(IESTMSI)
 	r := reader{data: value, bit: 2}
 	id := Identity{Form: STMSI}
-	id.Set, id.Pointer = SetID(r.bits(10)), Pointer(r.bits(6))
-	if id.TMSI = TMSI(r.number(4)); r.failed {
+	id.Set = SetID(r.bits(10))
+	id.Pointer = Pointer(r.bits(6))
+	id.TMSI = TMSI(r.number(4))
+	if r.failed {
 		return Identity{}
 	}
 	return id
@@ -45,7 +47,11 @@ const (
 
 // HasPriority tells emergency and priority access, which limits spare (TS 23.501 §5.19.5.2).
 func (c EstablishmentCause) HasPriority() bool {
-	return c == Emergency || c == HighPriorityAccess || c == MPSPriorityAccess || c == MCSPriorityAccess
+	switch c {
+	case Emergency, HighPriorityAccess, MPSPriorityAccess, MCSPriorityAccess:
+		return true
+	}
+	return false
 }
 
 // IE encodes the cause.
@@ -81,14 +87,18 @@ func (m *Message) AppendSlices(dst []Slice, ie IEID) []Slice {
 	r := reader{data: value}
 	start := len(dst)
 	for n := r.bits(3) + 1; n > 0; n-- {
-		itemAdditions, itemContainer := r.flag(), r.flag()
-		additions, hasSD, container := r.flag(), r.flag(), r.flag()
+		itemAdditions := r.flag()
+		itemContainer := r.flag()
+		additions := r.flag()
+		hasSD := r.flag()
+		container := r.flag()
 		slice := Slice{SST: uint8(r.bits(8)), SD: NoSD}
 		if hasSD {
 			slice.SD = uint32(r.number(3))
 		}
 		r.skipExtensions(container, additions)
-		if r.skipExtensions(itemContainer, itemAdditions); r.failed {
+		r.skipExtensions(itemContainer, itemAdditions)
+		if r.failed {
 			return dst[:start]
 		}
 		dst = append(dst, slice)

@@ -17,8 +17,8 @@ func (m *Message) Location() Location {
 		value, _ = m.Get(IETAI)
 		at = readTAI(&reader{data: value})
 	}
-	if value, _ = m.Get(IESelectedPLMN); len(value) == len(PLMN{}) {
-		at.PLMN = PLMN(value)
+	if selected, _ := m.Get(IESelectedPLMN); len(selected) == len(PLMN{}) {
+		at.PLMN = PLMN(selected)
 	}
 	value, _ = m.Get(IESelectedNID)
 	at.setNID(value)
@@ -57,7 +57,8 @@ const (
 )
 
 func readUserLocation(r *reader) Location {
-	switch r.bits(2) {
+	kind := r.bits(2)
+	switch kind {
 	case inEUTRACell:
 		return readCellLocation(r, 28)
 	case inNRCell:
@@ -70,8 +71,10 @@ func readUserLocation(r *reader) Location {
 
 func readCellLocation(r *reader, cellBits int) Location {
 	r.bits(1)
-	hasTimeStamp, hasContainer := r.flag(), r.flag()
-	cellAdditions, cellContainer := r.flag(), r.flag()
+	hasTimeStamp := r.flag()
+	hasContainer := r.flag()
+	cellAdditions := r.flag()
+	cellContainer := r.flag()
 	r.octets(len(PLMN{}))
 	r.bits(cellBits)
 	r.skipExtensions(cellContainer, cellAdditions)
@@ -80,7 +83,8 @@ func readCellLocation(r *reader, cellBits int) Location {
 		r.octets(4)
 	}
 	if hasContainer {
-		at.setNID(r.extension(IENID))
+		nid := r.extension(IENID)
+		at.setNID(nid)
 	}
 	return at
 }
@@ -96,11 +100,13 @@ func readN3IWFLocation(r *reader) Location {
 	if !hasContainer {
 		return nowhere
 	}
-	return readTAI(&reader{data: r.extension(IETAI)})
+	tai := r.extension(IETAI)
+	return readTAI(&reader{data: tai})
 }
 
 func readTAI(r *reader) Location {
-	additions, container := r.flag(), r.flag()
+	additions := r.flag()
+	container := r.flag()
 	plmn := r.octets(len(PLMN{}))
 	tac := TAC(r.number(3))
 	if r.failed {

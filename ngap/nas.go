@@ -79,7 +79,7 @@ func (m *Message) splitNAS() (header, identity, optional []byte) {
 		nas = nas[nasSecurityHeader:]
 	}
 	isPlain := len(nas) >= 6 && nas[0] == nasMobilityManagement && nas[1]&15 == 0
-	if !isPlain || nas[2] != nasRegistrationRequest && nas[2] != nasDeregistrationByUE && nas[2] != nasServiceRequest {
+	if !isPlain || !beginsWithIdentity(nas[2]) {
 		return nil, nil, nil
 	}
 	end := 6 + int(binary.BigEndian.Uint16(nas[4:]))
@@ -89,18 +89,25 @@ func (m *Message) splitNAS() (header, identity, optional []byte) {
 	return nas[:4], nas[6:end], nas[end:]
 }
 
+func beginsWithIdentity(messageType byte) bool {
+	return messageType == nasRegistrationRequest || messageType == nasDeregistrationByUE || messageType == nasServiceRequest
+}
+
 // splitNASIE takes off a Registration Request's next optional IE, whose form its IEI gives
 // (TS 24.007 §11.2.4). One that runs past the end is the last, and has no value.
 func splitNASIE(ies []byte) (value, rest []byte) {
 	r := reader{data: ies}
-	switch iei := r.number(1); {
+	iei := r.number(1)
+	switch {
 	case iei >= 0x80:
 	case iei == nasLastVisitedTAI:
 		value = r.octets(6)
 	case iei >= 0x70:
-		value = r.octets(int(r.number(2)))
+		length := int(r.number(2))
+		value = r.octets(length)
 	default:
-		value = r.octets(int(r.number(1)))
+		length := int(r.number(1))
+		value = r.octets(length)
 	}
 	if r.failed {
 		return nil, nil
@@ -112,10 +119,13 @@ func splitNASIE(ies []byte) (value, rest []byte) {
 func readMobileIdentity(octets []byte) (id Identity) {
 	switch {
 	case len(octets) >= 11 && octets[0]&7 == nasIdentityGUTI:
-		id.Form, id.PLMN, id.Region = GUTI, PLMNFromNAS([3]byte(octets[1:])), RegionID(octets[4])
+		id.Form = GUTI
+		id.PLMN = PLMNFromNAS([3]byte(octets[1:]))
+		id.Region = RegionID(octets[4])
 		octets = octets[5:]
 	case len(octets) >= 7 && octets[0]&7 == nasIdentitySTMSI:
-		id.Form, octets = STMSI, octets[1:]
+		id.Form = STMSI
+		octets = octets[1:]
 	default:
 		return id
 	}
@@ -129,7 +139,8 @@ func readMobileIdentity(octets []byte) (id Identity) {
 func appendNASSlices(dst []Slice, nssai []byte) []Slice {
 	r := reader{data: nssai}
 	for range MaxAllowedSlices {
-		item := r.octets(int(r.number(1)))
+		length := int(r.number(1))
+		item := r.octets(length)
 		if len(item) == 0 {
 			break
 		}

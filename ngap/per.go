@@ -23,7 +23,8 @@ func (r *reader) bits(n int) (value uint) {
 	for n > 0 {
 		taken := min(n, 8-r.bit%8)
 		value = value<<taken | uint(r.data[r.bit/8]<<(r.bit%8)>>(8-taken))
-		r.bit, n = r.bit+taken, n-taken
+		r.bit += taken
+		n -= taken
 	}
 	return value
 }
@@ -52,7 +53,8 @@ func (r *reader) rest() []byte { return r.octets(len(r.data) - (r.bit+7)/8) }
 
 // length reads a length determinant, and tells whether another follows what it covers.
 func (r *reader) length() (n int, more bool) {
-	switch first := int(r.number(1)); {
+	first := int(r.number(1))
+	switch {
 	case first < 0x80:
 		return first, false
 	case first < 0xc0:
@@ -78,7 +80,8 @@ func (r *reader) open(scratch *[]byte) []byte {
 		*scratch = append(*scratch, value...)
 		for more && !r.failed {
 			n, more = r.length()
-			*scratch = append(*scratch, r.octets(n)...)
+			part := r.octets(n)
+			*scratch = append(*scratch, part...)
 		}
 		return slices.Clip((*scratch)[start:])
 	}
@@ -108,10 +111,24 @@ func (r *reader) skipExtensions(container, additions bool) {
 		r.extension(0)
 	}
 	if additions {
-		r.failed = r.failed || r.flag() // more than 64 of them
-		for range bits.OnesCount(r.bits(int(r.bits(6)) + 1)) {
+		r.expectSmallNumber()
+		count := int(r.bits(6)) + 1
+		present := r.bits(count)
+		for range bits.OnesCount(present) {
 			r.open(nil)
 		}
+	}
+}
+
+// expectSmallNumber reads the bit that begins a normally small number or length, and fails unless
+// six bits hold the rest.
+func (r *reader) expectSmallNumber() {
+	if r.failed {
+		return
+	}
+	isLarge := r.flag()
+	if isLarge {
+		r.failed = true
 	}
 }
 
@@ -124,7 +141,8 @@ type writer struct {
 func (w *writer) bits(n int, value uint) {
 	for n--; n >= 0; n-- {
 		if w.free == 0 {
-			w.data, w.free = append(w.data, 0), 8
+			w.data = append(w.data, 0)
+			w.free = 8
 		}
 		w.free--
 		w.data[len(w.data)-1] |= byte(value>>n&1) << w.free
@@ -142,7 +160,8 @@ func (w *writer) flag(set bool) {
 // id writes an AMF-UE-NGAP-ID or a RAN-UE-NGAP-ID: its count of octets, then those.
 func (w *writer) id(lengthBits int, value uint64) {
 	w.bits(lengthBits, uint(octetsOf(value)-1))
-	w.data, w.free = appendNumber(w.data, value), 0
+	w.data = appendNumber(w.data, value)
+	w.free = 0
 }
 
 // appendLength appends the determinant for the next part of n things, and says how many that covers.
@@ -175,7 +194,8 @@ func wrap(dst []byte, start int) []byte {
 		length, covered, more = appendLength(buffer[:0], len(dst)-start)
 		dst = append(dst, length...)
 		copy(dst[start+len(length):], dst[start:])
-		start += copy(dst[start:], length) + covered
+		copy(dst[start:], length)
+		start += len(length) + covered
 	}
 	return dst
 }

@@ -18,8 +18,7 @@ func (m *Message) Rerouted(initial *Message) error {
 	if len(enclosed) < 2 || Procedure(enclosed[1]) != InitialUEMessage {
 		enclosed = AppendOctetString([]byte{0, byte(InitialUEMessage), byte(Ignore)}, enclosed)
 	}
-	if initial.Scan(enclosed) != nil || initial.Kind != InitialUEMessage.Request() || !initial.Has(IENASPDU) ||
-		initial.IDCount() != 0 || !initial.hasRAN || initial.ran != m.ran {
+	if err := initial.Scan(enclosed); err != nil || !initial.isInitialUEMessageOf(m.ran) {
 		return ErrNotInitial
 	}
 
@@ -29,8 +28,8 @@ func (m *Message) Rerouted(initial *Message) error {
 		{ID: IESourceToTargetReroute, Criticality: Ignore},
 		{ID: IEPartiallyAllowedNSSAI, Criticality: Ignore},
 	} {
-		var ok bool
-		if ie.Value, ok = m.Get(ie.ID); ok {
+		if value, ok := m.Get(ie.ID); ok {
+			ie.Value = value
 			initial.Set(ie)
 		}
 	}
@@ -43,4 +42,9 @@ func (m *Message) Rerouted(initial *Message) error {
 		initial.Remove(IEPartiallyAllowedNSSAI)
 	}
 	return nil
+}
+
+func (m *Message) isInitialUEMessageOf(ran RANID) bool {
+	isInitial := m.Kind == InitialUEMessage.Request() && m.Has(IENASPDU) && m.IDCount() == 0
+	return isInitial && m.hasRAN && m.ran == ran
 }

@@ -31,12 +31,14 @@ func walkConnections(r *reader, ie IEID, visit func(Connection, idPlace)) (liste
 	for more, first := true, true; more && !r.failed; first = false {
 		var n int
 		n, more = r.length()
-		r.failed = r.failed || first && n == 0
+		isEmptyList := first && n == 0
+		r.failed = r.failed || isEmptyList
 		for ; n > 0 && !r.failed; n-- {
 			var item Connection
 			var place idPlace
 			additions := r.flag()
-			item.HasAMFID, item.HasRANID = r.flag(), r.flag()
+			item.HasAMFID = r.flag()
+			item.HasRANID = r.flag()
 			container := r.flag()
 			if item.HasAMFID {
 				place = readAMFUEID(r, ie)

@@ -47,27 +47,40 @@ type idPlace struct {
 // ErrHeader, the Kind is still valid.
 func (m *Message) Scan(pdu []byte) error {
 	*m = Message{IEs: m.IEs[:0], ids: m.ids[:0], joined: m.joined[:0]}
-	if len(pdu) < 4 || pdu[0]&0x9f != 0 || PDUType(pdu[0]>>5) > Unsuccessful || pdu[2]&0x3f != 0 || Criticality(pdu[2]) > notify {
+	if !hasPDUHeader(pdu) {
 		return ErrHeader
 	}
-	m.Kind, m.Criticality = Kind{Procedure(pdu[1]), PDUType(pdu[0] >> 5)}, Criticality(pdu[2])
+	m.Kind = Kind{Procedure(pdu[1]), PDUType(pdu[0] >> 5)}
+	m.Criticality = Criticality(pdu[2])
 	r := reader{data: pdu[3:]}
 	body := r.open(&m.joined)
-	if m.trailing = r.rest(); r.failed {
+	m.trailing = r.rest()
+	if r.failed {
 		return ErrLength
 	}
 
 	// A private message has a container of another form, and an unknown procedure may have.
 	if m.Procedure != PrivateMessage {
-		if m.scanContainer(body) {
+		isContainer := m.scanContainer(body)
+		if isContainer {
 			return m.scanIDs()
 		}
 		if m.Procedure.Known() {
 			return ErrLength
 		}
 	}
-	m.IEs, m.opaque = m.IEs[:0], body
+	m.IEs = m.IEs[:0]
+	m.opaque = body
 	return nil
+}
+
+func hasPDUHeader(pdu []byte) bool {
+	if len(pdu) < 4 {
+		return false
+	}
+	isKnownType := pdu[0]&0x9f == 0 && PDUType(pdu[0]>>5) <= Unsuccessful
+	isKnownCriticality := pdu[2]&0x3f == 0 && Criticality(pdu[2]) <= notify
+	return isKnownType && isKnownCriticality
 }
 
 func (m *Message) scanContainer(body []byte) bool {
@@ -89,10 +102,11 @@ func (m *Message) scanIDs() error {
 	for i := range m.IEs {
 		ie := &m.IEs[i]
 		r := reader{data: ie.Value}
-		hadRAN, whole := m.hasRAN, true
+		hadRAN := m.hasRAN
+		whole := true
 		switch ie.ID {
 		case IEAMFUEID, IENewAMFUEID, IESourceAMFUEID, IEAMFUEID2:
-			m.ids = append(m.ids, readAMFUEID(&r, ie.ID))
+			m.scanAMFUEID(&r, ie.ID)
 		case IERANID:
 			m.ran, m.hasRAN = readRANID(&r), true
 			if hadRAN {
@@ -116,8 +130,14 @@ func (m *Message) scanIDs() error {
 		if m.find(ie.ID) != i {
 			return ErrDuplicate
 		}
-		if r.failed || whole && len(r.rest()) != 0 {
+		if r.failed {
 			return ErrID
+		}
+		if whole {
+			leftOver := r.rest()
+			if len(leftOver) != 0 {
+				return ErrID
+			}
 		}
 	}
 	return nil
@@ -125,17 +145,23 @@ func (m *Message) scanIDs() error {
 
 // scanUEIDs reads the UE-NGAP-IDs choice, and tells whether that was the whole of it.
 func (m *Message) scanUEIDs(r *reader) bool {
-	switch r.bits(2) {
+	choice := r.bits(2)
+	switch choice {
 	case 0:
 		extended := r.bits(2) != 0
-		m.ids = append(m.ids, readAMFUEID(r, IEUEIDs))
+		m.scanAMFUEID(r, IEUEIDs)
 		m.ran, m.hasRAN = readRANID(r), true
 		return !extended
 	case 1:
-		m.ids = append(m.ids, readAMFUEID(r, IEUEIDs))
+		m.scanAMFUEID(r, IEUEIDs)
 		return true
 	}
 	return false
+}
+
+func (m *Message) scanAMFUEID(r *reader, ie IEID) {
+	place := readAMFUEID(r, ie)
+	m.ids = append(m.ids, place)
 }
 
 func readAMFUEID(r *reader, ie IEID) idPlace {
@@ -146,7 +172,10 @@ func readAMFUEID(r *reader, ie IEID) idPlace {
 	return place
 }
 
-func readRANID(r *reader) RANID { return RANID(r.number(int(r.bits(2)) + 1)) }
+func readRANID(r *reader) RANID {
+	octets := int(r.bits(2)) + 1
+	return RANID(r.number(octets))
+}
 
 // RANID is from IE 85, or from the pair in IE 114.
 func (m *Message) RANID() (RANID, bool) { return m.ran, m.hasRAN }
@@ -180,11 +209,14 @@ func PeekRANID(head []byte) (RANID, bool) {
 	r := reader{data: head}
 	r.octets(3)
 	r.length()
-	for r.octets(3); !r.failed; {
+	r.octets(3)
+	for !r.failed {
 		id := IEID(r.number(3) >> 8)
-		if value := r.open(nil); id == IERANID {
+		value := r.open(nil)
+		if id == IERANID {
 			r = reader{data: value}
-			return readRANID(&r), !r.failed
+			ran := readRANID(&r)
+			return ran, !r.failed
 		}
 	}
 	return 0, false

@@ -41,7 +41,8 @@ func (m *Message) Append(dst []byte) []byte {
 			dst = append(append(dst, byte(len(ie.Value))), ie.Value...)
 			continue
 		}
-		value, copied := len(dst), 0
+		valueStart := len(dst)
+		copied := 0
 		for ; len(ids) > 0 && ids[0].ie == ie.ID; ids = ids[1:] {
 			place := &ids[0]
 			dst = append(dst, ie.Value[copied:place.at]...)
@@ -49,7 +50,7 @@ func (m *Message) Append(dst []byte) []byte {
 			dst = appendNumber(dst, uint64(place.value))
 			copied = place.at + 1 + int(place.octets)
 		}
-		dst = wrap(append(dst, ie.Value[copied:]...), value)
+		dst = wrap(append(dst, ie.Value[copied:]...), valueStart)
 	}
 	return append(wrap(append(dst, m.rest...), body), m.trailing...)
 }

@@ -25,7 +25,10 @@ func (t *Table) fillForKernel() {
 	}
 	t.fillShedding()
 	p.Plain = t.ruled == 0 && !slices.ContainsFunc(t.networks, (*network).tellsAMFsApart)
-	slicesFit := p.Plain || t.fillSlices()
+	slicesFit := true
+	if !p.Plain {
+		slicesFit = t.fillSlices()
+	}
 	p.Whole = slicesFit && len(t.guamis) <= bpf.MaxGUAMIs && len(t.networks) <= bpf.MaxPLMNs
 }
 

@@ -20,7 +20,8 @@ func (t *Table) ChooseAgain(r *Request) Choice {
 	all := c.fit().All & some
 	tiers := []bpf.AMFMask{c.asked & all, c.asked & some, c.asked, all, some, everyAMF}
 	if len(r.Slices) > 0 {
-		all, some = c.own.All&c.own.Some, c.own.Some
+		some = c.own.Some
+		all = c.own.All & some
 		tiers = []bpf.AMFMask{c.asked & all, c.asked & some, all, some, c.asked}
 	}
 	for _, tier := range tiers {

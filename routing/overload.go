@@ -29,11 +29,19 @@ func (c *choosing) shedding() (shed bpf.AMFMask) {
 		inSlices = c.own.Overloaded
 	}
 	for amf := range (c.may & c.t.overloaded).All() {
-		if c.t.overloads[amf].Rejects(c.r.Cause, c.r.Lot) || inSlices.Has(amf) && c.isShedInEachSlice(amf) {
+		if c.isShedBy(amf, inSlices) {
 			shed |= amf.Mask()
 		}
 	}
 	return shed
+}
+
+// isShedBy tells whether an AMF's overload rejects the UE: as a whole, or else slice by slice.
+func (c *choosing) isShedBy(amf bpf.AMFIndex, overloadedInSlices bpf.AMFMask) bool {
+	if c.t.overloads[amf].Rejects(c.r.Cause, c.r.Lot) {
+		return true
+	}
+	return overloadedInSlices.Has(amf) && c.isShedInEachSlice(amf)
 }
 
 // A UE that shows no slice can want none but its cell's.

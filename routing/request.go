@@ -39,7 +39,9 @@ type Request struct {
 func (r *Request) Read(m *ngap.Message) {
 	nas := ngap.Cleartext{Requested: r.Slices}
 	nas.Read(m)
-	r.Additional, r.NAS, r.IE = nas.Additional, nas.Identity, m.STMSI()
+	r.Additional = nas.Additional
+	r.NAS = nas.Identity
+	r.IE = m.STMSI()
 	r.Set, r.HasSet = m.AMFSetID()
 	r.InitialRegistration = nas.InitialRegistration
 
@@ -49,9 +51,11 @@ func (r *Request) Read(m *ngap.Message) {
 	}
 
 	at := m.Location()
-	r.PLMN, r.NID, r.SNPN, r.TAC = at.PLMN, at.NID, at.SNPN, at.TAC
+	r.PLMN, r.NID, r.SNPN = at.PLMN, at.NID, at.SNPN
+	r.TAC = at.TAC
 	r.Cause = m.EstablishmentCause()
-	r.IAB, r.MobileIAB = m.Has(ngap.IEIABNodeIndication), m.Has(ngap.IEMobileIABNodeIndication)
+	r.IAB = m.Has(ngap.IEIABNodeIndication)
+	r.MobileIAB = m.Has(ngap.IEMobileIABNodeIndication)
 
 	ran, _ := m.RANID()
 	r.Caller = bpf.Caller(cmp.Or(nas.Tail, uint32(r.IE.TMSI), uint32(ran)) * 0x9e3779b9 >> 24)

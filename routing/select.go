@@ -133,7 +133,8 @@ func (c *choosing) findNamed() {
 			c.neighbours = c.t.lookUp(c.network, id.Identity, pointerBits).Members
 		}
 		if c.named.Members != 0 {
-			c.Identity, c.ownerWhy = id.Identity, id.why
+			c.Identity = id.Identity
+			c.ownerWhy = id.why
 			return
 		}
 	}
@@ -221,9 +222,11 @@ func (c *choosing) chooseAnother() Choice {
 	why := bpf.WhyWeight
 	switch {
 	case c.may&c.named.Backups != 0:
-		c.may, why = c.may&c.named.Backups, bpf.WhyBackup
+		c.may &= c.named.Backups
+		why = bpf.WhyBackup
 	case c.may&c.neighbours != 0:
-		c.may, why = c.may&c.neighbours, bpf.WhySameSet
+		c.may &= c.neighbours
+		why = bpf.WhySameSet
 	case c.may&c.asked != 0:
 		why = bpf.WhyAMFSetID
 	}

@@ -40,7 +40,9 @@ func (s *Site) slicesAt(at ngap.Location) iter.Seq[ngap.Slice] {
 		hasArea := s.hasArea(func(a node.Area) bool { return a.Location == at })
 		hasNetwork := hasArea || s.hasArea(func(a node.Area) bool { return a.Network == at.Network })
 		for _, a := range s.areas {
-			if hasArea && a.TAC != at.TAC || hasNetwork && a.Network != at.Network {
+			isOtherArea := hasArea && a.TAC != at.TAC
+			isOtherNetwork := hasNetwork && a.Network != at.Network
+			if isOtherArea || isOtherNetwork {
 				continue
 			}
 			for _, slice := range a.Slices {

@@ -34,7 +34,8 @@ func (t *Table) byWeight(among bpf.AMFMask, id bpf.FrontID) (amf bpf.AMFIndex) {
 		total += int64(t.Steering.Weights[i])
 	}
 	if total == 0 {
-		total, least = int64(among.Len()), 1
+		total = int64(among.Len())
+		least = 1
 	}
 	point := int64(uint32(id)*0x9e3779b9) * total >> 32
 	for amf = range among.All() {

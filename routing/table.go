@@ -64,7 +64,7 @@ func (r *Registry) Compile(dedicatedSets []ngap.SetID) *Table {
 
 func (t *Table) addOverload(a *AMF) {
 	var m ngap.Message
-	if m.Scan(a.Overload) != nil {
+	if err := m.Scan(a.Overload); err != nil {
 		return
 	}
 	t.overloads[a.Index], _ = node.ReadOverload(&m) // one that cannot be read names no traffic
@@ -87,9 +87,10 @@ func (t *Table) addAMF(a *AMF, dedicatedSets []ngap.SetID) {
 	}
 	inDedicatedSet := slices.ContainsFunc(a.Profile.GUAMIs, func(g node.ServedGUAMI) bool { return slices.Contains(dedicatedSets, g.Set) })
 	vaguelyOverloaded := t.overloaded.Has(a.Index) && t.overloads[a.Index].IsSilent()
+	wantsNewUEs := !a.Withdrawn() && !vaguelyOverloaded && a.EffectiveWeight() > 0
 
 	join(&s.Reachable, a.Admin == Active || a.Admin == Draining)
-	join(&s.Open, a.Admin == Active && !a.Withdrawn() && !vaguelyOverloaded && a.EffectiveWeight() > 0)
+	join(&s.Open, a.Admin == Active && wantsNewUEs)
 	join(&s.General, !a.Dedicated && !inDedicatedSet)
 	join(&p.Draining, a.Admin == Draining)
 	join(&p.IAB, a.Profile.IAB)
@@ -149,8 +150,9 @@ func servedBy(members []*AMF, g ngap.GUAMI, pool []*AMF) bpf.ServedGUAMI {
 			announced = a.Unavailable[i].Backup
 		}
 		for _, b := range pool {
-			isBackup := a.Backup == b.Name || a.Backup == b.Entry || announced != "" && announced == b.Profile.Name
-			if isBackup && b != a {
+			isConfiguredBackup := a.Backup == b.Name || a.Backup == b.Entry
+			isAnnouncedBackup := announced != "" && announced == b.Profile.Name
+			if (isConfiguredBackup || isAnnouncedBackup) && b != a {
 				entry.Backups |= b.Index.Mask()
 			}
 		}

@@ -12,7 +12,8 @@ import (
 // its first ID. In a range that is new to this memory they begin at a random point. Connections
 // keep the IDs that they have.
 func (m *Memory) DrawFrontIDsFrom(first, size bpf.FrontID) {
-	c, fixed := m.Control, ^(size - 1)
+	c := m.Control
+	fixed := ^(size - 1)
 	if c.FrontIDBase == first && c.FrontIDFixed == fixed {
 		return
 	}
@@ -24,7 +25,8 @@ func (m *Memory) DrawFrontIDsFrom(first, size bpf.FrontID) {
 
 func (m *Memory) nextFrontID(stride uint32) bpf.FrontID {
 	c := m.Control
-	return c.FrontIDBase | bpf.FrontID(atomic.AddUint32((*uint32)(&c.LastFrontID), stride))&^c.FrontIDFixed
+	counter := atomic.AddUint32((*uint32)(&c.LastFrontID), stride)
+	return c.FrontIDBase | bpf.FrontID(counter)&^c.FrontIDFixed
 }
 
 // ClaimFrontID reserves the next front ID whose slot is free, for a PutUE in this step. It fails
@@ -48,4 +50,7 @@ func (m *Memory) ClaimFrontID() (bpf.FrontID, bool) {
 }
 
 // SpendFrontID gives a front ID without a slot, for refusing a UE.
-func (m *Memory) SpendFrontID() bpf.FrontID { return max(m.nextFrontID(1), 1) }
+func (m *Memory) SpendFrontID() bpf.FrontID {
+	id := m.nextFrontID(1)
+	return max(id, 1)
+}

@@ -21,7 +21,8 @@ func (m *Memory) hash(kind bpf.Key, gnb bpf.GNBID, value uint64) hashed {
 }
 
 func (m *Memory) bucket(h hashed, probe uint32) *bpf.Bucket {
-	c, n := m.Control, h.bucket+probe
+	c := m.Control
+	n := h.bucket + probe
 	if bpf.Key(h.mark>>30-1) == bpf.KeyTag {
 		return &m.buckets[c.BucketMask+1+n&c.TagBucketMask]
 	}

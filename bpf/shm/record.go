@@ -25,7 +25,8 @@ func (m *Memory) PutRecord(at *bpf.CellID, data []byte) (ok bool) {
 		} else {
 			m.Cell(last).Next = id
 		}
-		last, data = id, data[size:]
+		last = id
+		data = data[size:]
 	}
 	m.FreeChain(*at)
 	*at = first
@@ -46,7 +47,8 @@ func (m *Memory) PutAreas(id bpf.GNBID, edition uint32, areas []bpf.Area) {
 	const size = int(unsafe.Sizeof(bpf.Area{}))
 	g := m.EditGNB(id)
 	m.FreeChain(g.Areas)
-	g.Areas, g.AreasEdition = 0, edition
+	g.Areas = 0
+	g.AreasEdition = edition
 	if len(areas) > 0 {
 		g.Areas = m.NewCell(unsafe.Slice((*byte)(unsafe.Pointer(&areas[0])), size*min(len(areas), LargeCellData/size)))
 	}

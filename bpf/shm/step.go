@@ -117,7 +117,9 @@ func (m *Memory) Commit() {
 	for _, id := range s.owned {
 		ownerWord(&m.GNBs[id]).Store(uint32(bpf.OwnerNone))
 	}
-	s.freedCells, s.freedUEs, s.owned = s.freedCells[:0], s.freedUEs[:0], s.owned[:0]
+	s.freedCells = s.freedCells[:0]
+	s.freedUEs = s.freedUEs[:0]
+	s.owned = s.owned[:0]
 	s.serial++
 }
 

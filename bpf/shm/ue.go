@@ -53,7 +53,8 @@ func (m *Memory) UEByRANID(gnb bpf.GNBID, ran bpf.RANID) (bpf.UE, bool) {
 	m.Own(gnb)
 	for _, slot := range m.entries(m.ranKey(gnb, ran)) {
 		ue := &m.UEs[slot&m.Control.SlotMask]
-		if ue.GNB == gnb && ue.RAN == ran && HasRANID(ue.Phase) && m.KnownToGNB(ue) {
+		hasThisID := ue.GNB == gnb && ue.RAN == ran && HasRANID(ue.Phase)
+		if hasThisID && m.KnownToGNB(ue) {
 			return *ue, true
 		}
 	}
@@ -62,8 +63,8 @@ func (m *Memory) UEByRANID(gnb bpf.GNBID, ran bpf.RANID) (bpf.UE, bool) {
 
 // goesByAMFID tells whether an entry has this ID on a gNB's present link to an AMF.
 func (m *Memory) goesByAMFID(ue *bpf.UE, gnb bpf.GNBID, amf bpf.AMFIndex, id bpf.AMFUEID) bool {
-	isIt := ue.GNB == gnb && ue.AMF == amf && ue.AMFID == id
-	return isIt && m.KnownToGNB(ue) && ue.LinkEpoch == m.GNBs[gnb].Links[amf].Epoch
+	hasThisID := ue.GNB == gnb && ue.AMF == amf && ue.AMFID == id
+	return hasThisID && m.KnownToGNB(ue) && ue.LinkEpoch == m.GNBs[gnb].Links[amf].Epoch
 }
 
 // AppendUEsByAMFID owns a gNB and appends its connections that an AMF knows by this ID. The two
@@ -98,11 +99,15 @@ func (m *Memory) PutUE(ue bpf.UE) (ok bool) {
 	old := &m.UEs[slot]
 	m.Own(ue.GNB)
 
-	sameRAN := HasRANID(old.Phase) && HasRANID(ue.Phase) && old.GNB == ue.GNB && old.RAN == ue.RAN
-	if !sameRAN && HasRANID(ue.Phase) && !m.insert(m.ranKey(ue.GNB, ue.RAN), slot, bpf.MaxIndexProbes) {
-		return false
+	bothHaveRANID := HasRANID(old.Phase) && HasRANID(ue.Phase)
+	keepsRANKey := bothHaveRANID && old.GNB == ue.GNB && old.RAN == ue.RAN
+	if !keepsRANKey && HasRANID(ue.Phase) {
+		inserted := m.insert(m.ranKey(ue.GNB, ue.RAN), slot, bpf.MaxIndexProbes)
+		if !inserted {
+			return false
+		}
 	}
-	if !sameRAN && HasRANID(old.Phase) {
+	if !keepsRANKey && HasRANID(old.Phase) {
 		m.remove(m.ranKey(old.GNB, old.RAN), slot)
 	}
 	if isIndexedByAMFID(old.Phase) {

@@ -54,7 +54,8 @@ var timesToWait = [...]time.Duration{time.Second, 2 * time.Second, 5 * time.Seco
 // TimeToWait reads a failure's Time to Wait, which is zero if it has none.
 func TimeToWait(m *ngap.Message) time.Duration {
 	var wait ngapType.TimeToWait
-	if present, fault := decode(m, ngap.IETimeToWait, &wait, ""); !present || fault != nil || int(wait.Value) >= len(timesToWait) {
+	present, fault := decode(m, ngap.IETimeToWait, &wait, "")
+	if !present || fault != nil || int(wait.Value) >= len(timesToWait) {
 		return 0
 	}
 	return timesToWait[wait.Value]
@@ -78,7 +79,8 @@ func Failure(p ngap.Procedure, cause ngap.Cause, wait time.Duration) []byte {
 func AcknowledgeAMFUpdate(update *ngap.Message) []byte {
 	var ies []ngap.IE
 	var asked ngapType.AMFTNLAssociationToAddList
-	if present, fault := decode(update, ngap.IETNLToAddList, &asked, ""); present && fault == nil {
+	present, fault := decode(update, ngap.IETNLToAddList, &asked, "")
+	if present && fault == nil {
 		var failed ngapType.TNLAssociationList
 		for _, item := range asked.List {
 			if ip := item.AMFTNLAssociationAddress.EndpointIPAddress; ip != nil && ip.Value.BitLength >= 1 && ip.Value.BitLength <= 160 {

@@ -117,7 +117,8 @@ func (o Overload) addSlice(slice ngap.Slice, a, b Overload) {
 }
 
 func (r Reduction) common(other Reduction) Reduction {
-	both, percent := r.Causes&other.Causes, min(r.Percent, other.Percent)
+	both := r.Causes & other.Causes
+	percent := min(r.Percent, other.Percent)
 	for _, causes := range [...]Causes{ordinaryAccess, rejectedBy[3], rejectedBy[2], rejectedBy[1], rejectedBy[0]} {
 		if causes&^both == 0 {
 			return Reduction{causes, percent}

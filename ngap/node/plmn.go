@@ -110,7 +110,8 @@ func (s ServedPLMN) unitedWith(added ServedPLMN) ServedPLMN {
 	seen := make(map[ngap.Slice]bool)
 	plain := unseen(seen, s.Slices, added.Slices)
 	fits := min(len(plain), maxSlices)
-	extended := slices.Concat(plain[fits:], unseen(seen, s.extendedSlices(id), added.extendedSlices(id)))
+	onlyExtended := unseen(seen, s.extendedSlices(id), added.extendedSlices(id))
+	extended := slices.Concat(plain[fits:], onlyExtended)
 
 	united := ServedPLMN{PLMN: s.PLMN, Slices: plain[:fits], Extensions: without(s.Extensions, id)}
 	for _, e := range without(added.Extensions, id) {

@@ -102,7 +102,10 @@ func Merge(name string, profiles []Profile, oneGUAMIPerPLMN bool) Profile {
 		merged.MobileIAB = merged.MobileIAB || p.MobileIAB
 		for _, g := range p.GUAMIs {
 			known := slices.ContainsFunc(merged.GUAMIs, func(h ServedGUAMI) bool {
-				return h.GUAMI == g.GUAMI || oneGUAMIPerPLMN && h.PLMN == g.PLMN
+				if oneGUAMIPerPLMN {
+					return h.PLMN == g.PLMN
+				}
+				return h.GUAMI == g.GUAMI
 			})
 			if !known && len(merged.GUAMIs) < maxGUAMIs {
 				merged.GUAMIs = append(merged.GUAMIs, ServedGUAMI{GUAMI: g.GUAMI, Extensions: without(g.Extensions, ngap.IEExtendedBackupAMFName)})

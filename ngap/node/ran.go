@@ -49,7 +49,8 @@ func readRANNodeID(m *ngap.Message, id ngapType.GlobalRANNodeID) (RANNodeID, *Fa
 	// The later kinds are an extension: its ID, criticality and length, then a PLMN and more.
 	value, _ := m.Get(ngap.IEGlobalRANNodeID)
 	isExtension := id.Present == ngapType.GlobalRANNodeIDPresentChoiceExtensions
-	if isExtension && len(value) > 9 && value[1] == 0 && int(value[4]) == len(value)-5 {
+	holdsOneExtension := len(value) > 9 && value[1] == 0 && int(value[4]) == len(value)-5
+	if isExtension && holdsOneExtension {
 		if kind, ok := map[byte]string{240: "tngf", 241: "twif", 242: "w-agf"}[value[2]]; ok {
 			return RANNodeID(fmt.Sprintf("%s-%v-%x", kind, ngap.PLMN(value[6:]), value[9:])), nil
 		}

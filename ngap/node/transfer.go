@@ -22,11 +22,13 @@ type (
 // TransferTarget is the RAN node that a SON or RIM transfer is for, or empty.
 func TransferTarget(m *ngap.Message) RANNodeID {
 	var son sonTransfer
-	if present, fault := decode(m, ngap.IESONConfigurationUL, &son, ""); present && fault == nil {
+	present, fault := decode(m, ngap.IESONConfigurationUL, &son, "")
+	if present && fault == nil {
 		return textOf(son.Target)
 	}
 	var rim rimTransfer
-	if present, fault := decode(m, ngap.IERIMInformationTransfer, &rim, ""); present && fault == nil {
+	present, fault = decode(m, ngap.IERIMInformationTransfer, &rim, "")
+	if present && fault == nil {
 		return textOf(rim.Target)
 	}
 	return ""
