@@ -8,6 +8,25 @@ import (
 	"ngaplb/ngap"
 )
 
+// Access is how a UE begins.
+type Access struct {
+	// NAS is the identity in its NAS message, and IE that in the 5G-S-TMSI IE.
+	NAS, IE ngap.Identity
+	// Additional is the Additional GUTI, and Slices the Requested NSSAI, of a Registration Request.
+	Additional ngap.Identity
+	Slices     []ngap.Slice
+	// PowerOn makes a registration with a 5G-GUTI an initial one.
+	PowerOn bool
+	// IEs are added to the Initial UE Message, or replace the one that it has.
+	IEs       []ngap.IE
+	Emergency bool
+	PLMN      ngap.PLMN // zero for the gNB's
+	// At, if set, is where it is, in place of TAC 1 of that PLMN.
+	At *ngap.Location
+	// Answer is what the AMF is to send first. Zero is a Downlink NAS Transport.
+	Answer Step
+}
+
 // Encode gives the IEs after the RAN ID, NAS-PDU first, for the UE with this serial number at a gNB
 // of this PLMN.
 func (a Access) Encode(plmn ngap.PLMN, serial uint32) []ngap.IE {

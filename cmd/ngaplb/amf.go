@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -72,61 +71,6 @@ func changeCommand(action api.Action, change *api.Change, result, short string) 
 	}
 }
 
-// withWait lets a command go on until its AMF has no UEs.
-func withWait(cmd *cobra.Command) *cobra.Command {
-	wait := cmd.Flags().Bool("wait", false, "wait until it has no UEs, and show the progress")
-	timeout := cmd.Flags().Duration("timeout", 0, "with --wait, fail after this long")
-	cmd.Example += " --wait --timeout 10m"
-	var total int // counted first, since an eviction begins at once
-	cmd.PreRunE = func(cmd *cobra.Command, args []string) (err error) {
-		if *wait {
-			total, err = countUEs(client(cmd), args[0])
-		}
-		return err
-	}
-	cmd.PostRunE = func(cmd *cobra.Command, args []string) error {
-		if !*wait {
-			return nil
-		}
-		return awaitEmpty(cmd, args[0], total, *timeout)
-	}
-	return cmd
-}
-
-// countUEs counts those of an AMF, or of all AMFs of a DNS entry.
-func countUEs(c *api.Client, name string) (n int, err error) {
-	amfs, err := c.AMFs()
-	for _, a := range amfs {
-		if a.Name == name || strings.HasPrefix(a.Name, name+"@") {
-			n += a.UEs
-		}
-	}
-	return n, err
-}
-
-func awaitEmpty(cmd *cobra.Command, name string, total int, timeout time.Duration) error {
-	const width = 30
-	shown := -1
-	for began := time.Now(); ; time.Sleep(250 * time.Millisecond) {
-		left, err := countUEs(client(cmd), name)
-		if err != nil {
-			return err
-		}
-		total = max(total, left)
-		if left != shown {
-			bar := strings.Repeat("#", width-width*left/max(total, 1))
-			cmd.PrintErrf("%s: [%-*s] %d of %d UEs left after %v\n", name, width, bar, left, total, time.Since(began).Round(time.Second))
-			shown = left
-		}
-		if left == 0 {
-			return nil
-		}
-		if timeout > 0 && time.Since(began) > timeout {
-			return fmt.Errorf("%s still has %d UEs after %v: wait on, or use `ngaplb ctl amf evict`", name, left, timeout)
-		}
-	}
-}
-
 // parseAll reads each of some words.
 func parseAll[T any, P interface {
 	*T
@@ -167,61 +111,4 @@ func addCommand() *cobra.Command {
 		return confirmation{amf.Name + ": added"}, c.AddAMF(amf)
 	}, drawConfirmation)
 	return cmd
-}
-
-// describeState gives an AMF's state, and whatever else keeps new UEs from it.
-func describeState(a api.AMF) string {
-	parts := []string{string(a.State)}
-	if a.Admin != "active" {
-		parts = append(parts, a.Admin)
-	}
-	if a.Overloaded {
-		parts = append(parts, "overloaded")
-	}
-	if a.Dedicated {
-		parts = append(parts, "dedicated")
-	}
-	if a.Rules != "" {
-		parts = append(parts, "limited")
-	}
-	return joined(parts)
-}
-
-func meanFirstAnswer(now, before api.Histogram) string {
-	return seconds((now.SumSeconds - before.SumSeconds) / float64(max(now.Count-before.Count, 1)))
-}
-
-func drawAMFs(t *table, amfs []api.AMF) {
-	t.row("NAME", "ADDRESS", "STATE", "WEIGHT", "GNBS", "UES", "GUAMIS")
-	var warnings []api.Warning
-	for _, a := range amfs {
-		t.row(a.Name, joined(a.Addresses), describeState(a), a.Weight, a.GNBs, a.UEs, joined(a.GUAMIs))
-		for _, w := range a.Warnings {
-			if !slices.Contains(warnings, w) {
-				warnings = append(warnings, w)
-			}
-		}
-	}
-	if warnings != nil {
-		t.row()
-		drawWarnings(t, warnings)
-	}
-}
-
-func drawAMF(t *table, a api.AMF) {
-	t.row("Name:", fmt.Sprintf("%s (from %s)", a.Name, a.Origin))
-	t.row("Addresses:", joined(a.Addresses))
-	t.row("State:", describeState(a))
-	drawWarnings(t, a.Warnings)
-	t.row("Last error:", a.LastError)
-	t.row("Calls itself:", a.AnnouncedName)
-	t.row("GUAMIs:", joined(a.GUAMIs))
-	t.row("Slices:", joined(a.Slices))
-	t.row("Limited to:", a.Rules)
-	t.row("Weight:", fmt.Sprintf("%d (capacity %d)", a.Weight, a.Capacity))
-	t.row("Shared context:", a.SharedContext)
-	t.row("gNBs:", fmt.Sprintf("%d accepted, %d refused", a.GNBs, a.GNBsRefused))
-	t.row("UEs:", fmt.Sprintf("%d now, %d in all", a.UEs, a.Steered))
-	t.row("Messages:", fmt.Sprintf("%d to it, %d from it", a.Uplink, a.Downlink))
-	t.row("Mean first answer:", meanFirstAnswer(a.FirstAnswer, api.Histogram{}))
 }

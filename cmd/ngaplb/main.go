@@ -8,8 +8,10 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"os/signal"
 	"runtime"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -94,4 +96,9 @@ func manCommand() *cobra.Command {
 			return doc.GenManTree(cmd.Root(), &doc.GenManHeader{Section: "8", Source: "ngaplb " + version, Date: new(time.Now())}, args[0])
 		},
 	}
+}
+
+// interruptible gives a context that Ctrl-C ends.
+func interruptible(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(cmd.Context(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 }

@@ -3,26 +3,18 @@ package main
 import (
 	"bufio"
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"ngaplb/capture"
 	"ngaplb/ctrl/api"
 )
-
-// interruptible gives a context that Ctrl-C ends.
-func interruptible(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	return signal.NotifyContext(cmd.Context(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
-}
 
 func traceCommand() *cobra.Command {
 	var f api.Filter

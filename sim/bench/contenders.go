@@ -7,9 +7,7 @@ import (
 	"os/exec"
 	"syscall"
 
-	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
-	"github.com/vishvananda/netlink"
 
 	"ngaplb/bpf"
 	"ngaplb/sim/lab"
@@ -115,30 +113,3 @@ func (s *session) attachBare() error {
 }
 
 var balancerDevices = [...]string{"front", "back"}
-
-// openPrograms opens the XDP program on the balancer's devices, and the TC one if there is one.
-func (s *session) openPrograms() (programs []*ebpf.Program, err error) {
-	err = s.line.Balancer.Do(func() error {
-		front, err := netlink.LinkByName(balancerDevices[0])
-		if err != nil {
-			return err
-		}
-		ids := []int{int(front.Attrs().Xdp.ProgId)}
-		filters, _ := netlink.FilterList(front, netlink.HANDLE_MIN_INGRESS) // fails without a qdisc
-		for _, filter := range filters {
-			if f, ok := filter.(*netlink.BpfFilter); ok {
-				ids = append(ids, f.Id)
-			}
-		}
-		for _, id := range ids {
-			program, err := ebpf.NewProgramFromID(ebpf.ProgramID(id))
-			if err != nil {
-				return err
-			}
-			s.Defer(func() { _ = program.Close() })
-			programs = append(programs, program)
-		}
-		return nil
-	})
-	return programs, err
-}

@@ -3,11 +3,7 @@ package bench
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
-
-	"github.com/cilium/ebpf"
-	"golang.org/x/sys/unix"
 
 	"ngaplb/ctrl/api"
 	"ngaplb/sim"
@@ -88,60 +84,4 @@ func (s *session) measureRate(t *Traffic) error {
 		t.KernelShare = append(t.KernelShare, after.Since(before).XDPShare())
 	}
 	return errors.Join(errBefore, err)
-}
-
-// measureProgram has UEs, drawn at random from those that stay, exchange median messages, one to a
-// packet. The time is that of both kernel programs, and includes the kernel's own timing of them.
-func (s *session) measureProgram(into *Samples) error {
-	programs, err := s.openPrograms()
-	if err != nil {
-		return err
-	}
-	stats, err := ebpf.EnableStats(unix.BPF_STATS_RUN_TIME)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = stats.Close() }()
-	runTime := func() (total time.Duration) {
-		for _, p := range programs {
-			counted, errStats := p.Stats()
-			err = errors.Join(err, errStats)
-			if errStats == nil {
-				total += counted.Runtime
-			}
-		}
-		return total
-	}
-
-	s.setBundling(false)
-	active := 8 * pacedUEs
-	stopped := false
-	var next func(*sim.UE)
-	next = func(previous *sim.UE) {
-		if previous != nil {
-			previous.OnAnswer = nil
-		}
-		if stopped {
-			active--
-			return
-		}
-		ue := s.ues[rand.IntN(len(s.ues))]
-		for ue.OnAnswer != nil {
-			ue = s.ues[rand.IntN(len(s.ues))]
-		}
-		ue.OnAnswer = next
-		ue.Echo(medianSize)
-	}
-	s.Do(func() {
-		for range active {
-			next(nil)
-		}
-	})
-	s.sleep(s.Duration / 5)
-	delivered := s.delivered()
-	before := runTime()
-	s.sleep(s.Duration)
-	*into = append(*into, float64(runTime()-before)/float64(s.delivered()-delivered))
-	s.Do(func() { stopped = true })
-	return errors.Join(err, s.wait(func() bool { return active == 0 }))
 }

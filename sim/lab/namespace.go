@@ -5,17 +5,13 @@ package lab
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"os/exec"
 	"runtime"
 	"slices"
 	"syscall"
-	"unsafe"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
-	"golang.org/x/sys/unix"
 )
 
 // Lab collects the first error of a series of steps, and what Close must undo.
@@ -93,16 +89,6 @@ func (n *Namespace) step(what string, f func() error) {
 	}
 }
 
-func (n *Namespace) onLink(name string, f func(netlink.Link) error) {
-	n.step(name, func() error {
-		link, err := netlink.LinkByName(name)
-		if err != nil {
-			return err
-		}
-		return f(link)
-	})
-}
-
 // Start starts a process in the namespace, out of reach of the terminal's Ctrl-C. It gets this
 // signal if the lab's process dies first.
 func (n *Namespace) Start(cmd *exec.Cmd, orphaned syscall.Signal) error {
@@ -117,78 +103,4 @@ func (n *Namespace) Start(cmd *exec.Cmd, orphaned syscall.Signal) error {
 // Sysctl sets a key under /proc/sys/net.
 func (n *Namespace) Sysctl(key, value string) {
 	n.step(key, func() error { return os.WriteFile("/proc/sys/net/"+key, []byte(value), 0) })
-}
-
-// Up brings a device up, and gives it these addresses, each with its prefix length.
-func (n *Namespace) Up(name string, addresses ...string) {
-	n.onLink(name, func(link netlink.Link) error {
-		for _, address := range addresses {
-			addr, err := netlink.ParseAddr(address)
-			if err == nil {
-				err = netlink.AddrReplace(link, addr)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return netlink.LinkSetUp(link)
-	})
-}
-
-// Veth joins a device of this namespace to one of another. Neither is up.
-func (n *Namespace) Veth(name string, peer *Namespace, peerName string) {
-	n.step(name, func() error {
-		veth := netlink.NewVeth(netlink.NewLinkAttrs())
-		veth.Name = name
-		veth.PeerName = peerName
-		veth.PeerNamespace = netlink.NsFd(peer.fd)
-		return netlink.LinkAdd(veth)
-	})
-}
-
-// Bridge puts ports on a bridge, which it makes if need be, and brings all up.
-func (n *Namespace) Bridge(name string, ports ...string) {
-	n.step(name, func() error {
-		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
-		bridge.Name = name
-		if err := netlink.LinkAdd(bridge); !errors.Is(err, unix.EEXIST) {
-			return err
-		}
-		return nil
-	})
-	for _, port := range ports {
-		n.onLink(port, func(link netlink.Link) error {
-			bridge, err := netlink.LinkByName(name)
-			if err != nil {
-				return err
-			}
-			return errors.Join(netlink.LinkSetMaster(link, bridge), netlink.LinkSetUp(link), netlink.LinkSetUp(bridge))
-		})
-	}
-}
-
-// Gateway sets the default route of the router's family.
-func (n *Namespace) Gateway(router netip.Addr) {
-	n.step("default route", func() error { return netlink.RouteReplace(&netlink.Route{Gw: router.AsSlice()}) })
-}
-
-// GRO turns it on for a veth, which lets native XDP at the other end send to it.
-func (n *Namespace) GRO(name string) {
-	n.step(name, func() error {
-		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = unix.Close(fd) }()
-		request := struct {
-			name [unix.IFNAMSIZ]byte
-			data *[2]uint32
-			_    [16]byte
-		}{data: &[2]uint32{unix.ETHTOOL_SGRO, 1}}
-		copy(request.name[:], name)
-		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
-			return errno
-		}
-		return nil
-	})
 }
