@@ -20,7 +20,8 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		total := 0
 		for m, err := range Read(bytes.NewReader(file)) {
-			if total += len(m.PDU); err == nil && (len(m.PDU) == 0 || total > len(file)) {
+			total += len(m.PDU)
+			if err == nil && (len(m.PDU) == 0 || total > len(file)) {
 				t.Fatalf("frame %d gives %d octets, and %d in all", m.Frame, len(m.PDU), total)
 			}
 		}

@@ -33,7 +33,7 @@ type Message struct {
 // Read yields the messages of a pcap or pcapng file. One that was retransmitted comes once.
 func Read(file io.Reader) iter.Seq2[Message, error] {
 	return func(yield func(Message, error) bool) {
-		next, err := open(bufio.NewReader(file))
+		next, err := openFrames(bufio.NewReader(file))
 		if err != nil {
 			yield(Message{}, fmt.Errorf("not a pcap or pcapng capture: %w", err))
 			return
@@ -58,14 +58,22 @@ func Read(file io.Reader) iter.Seq2[Message, error] {
 					continue
 				}
 				fields, piece := c.Data()
-				if fields.PPID != ngap.PPID && h.SrcPort != ngap.Port && h.DstPort != ngap.Port {
+				isNGAP := fields.PPID == ngap.PPID || h.SrcPort == ngap.Port || h.DstPort == ngap.Port
+				if !isNGAP {
 					continue
 				}
 				if flows[h] == nil { // by tag rather than address, so that it spans paths
 					flows[h] = &flow{seen: make(map[uint32]bool), pieces: make(map[uint32]fragment)}
 				}
-				message := Message{frame, info.Timestamp, netip.AddrPortFrom(datagram.Src, h.SrcPort), netip.AddrPortFrom(datagram.Dst, h.DstPort), fields.Stream, flows[h].add(fields, piece)}
-				if message.PDU != nil && !yield(message, nil) {
+				pdu := flows[h].add(fields, piece)
+				if pdu == nil {
+					continue
+				}
+				message := Message{
+					Frame: frame, Time: info.Timestamp, Stream: fields.Stream, PDU: pdu,
+					Src: netip.AddrPortFrom(datagram.Src, h.SrcPort), Dst: netip.AddrPortFrom(datagram.Dst, h.DstPort),
+				}
+				if !yield(message, nil) {
 					return
 				}
 			}
@@ -75,11 +83,12 @@ func Read(file io.Reader) iter.Seq2[Message, error] {
 
 type nextFrame func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error)
 
-func open(file *bufio.Reader) (nextFrame, error) {
+func openFrames(file *bufio.Reader) (nextFrame, error) {
 	if magic, _ := file.Peek(4); bytes.Equal(magic, []byte("\n\r\r\n")) {
 		r, err := pcapgo.NewNgReader(file, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 		return func() (data []byte, info gopacket.CaptureInfo, linkType layers.LinkType, err error) {
-			if data, info, err = r.ReadPacketData(); err == nil {
+			data, info, err = r.ReadPacketData()
+			if err == nil {
 				linkType = info.AncillaryData[0].(layers.LinkType)
 			}
 			return data, info, linkType, err
@@ -122,7 +131,8 @@ func (f *flow) add(fields chunk.DataFields, data []byte) (message []byte) {
 	if f.seen[fields.TSN] {
 		return nil
 	}
-	f.seen[fields.TSN], f.pieces[fields.TSN] = true, fragment{fields.Flags, bytes.Clone(data)}
+	f.seen[fields.TSN] = true
+	f.pieces[fields.TSN] = fragment{fields.Flags, bytes.Clone(data)}
 	first, last := fields.TSN, fields.TSN
 	for ; f.pieces[last].flags&chunk.End == 0; last++ {
 		if f.pieces[last].data == nil {

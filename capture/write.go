@@ -18,10 +18,11 @@ import (
 // sequence numbers are made up.
 type Writer struct {
 	file  *pcapgo.NgWriter
-	flows map[[2]netip.AddrPort]*numbers
+	flows map[[2]netip.AddrPort]*flowNumbers
 }
 
-type numbers struct {
+// flowNumbers are those made up for one direction between two endpoints.
+type flowNumbers struct {
 	tag, tsn uint32
 	ssn      map[uint16]uint16
 }
@@ -29,23 +30,24 @@ type numbers struct {
 // NewWriter begins a capture.
 func NewWriter(out io.Writer) (*Writer, error) {
 	file, err := pcapgo.NewNgWriter(out, layers.LinkTypeRaw)
-	return &Writer{file, make(map[[2]netip.AddrPort]*numbers)}, err
+	return &Writer{file, make(map[[2]netip.AddrPort]*flowNumbers)}, err
 }
 
 // Write adds a message, in several packets if one cannot hold it.
 func (w *Writer) Write(m Message) error {
 	key := [2]netip.AddrPort{m.Src, m.Dst}
 	if w.flows[key] == nil {
-		w.flows[key] = &numbers{tag: uint32(len(w.flows) + 1), ssn: make(map[uint16]uint16)}
+		w.flows[key] = &flowNumbers{tag: uint32(len(w.flows) + 1), ssn: make(map[uint16]uint16)}
 	}
 	n := w.flows[key]
 	fields := chunk.DataFields{Flags: chunk.Begin, Stream: m.Stream, SSN: n.ssn[m.Stream], PPID: ngap.PPID}
 	n.ssn[m.Stream]++
 	for rest := m.PDU; len(rest) > 0; fields.Flags = 0 {
 		size := min(len(rest), 60000)
-		if n.tsn++; size == len(rest) {
+		if size == len(rest) {
 			fields.Flags |= chunk.End
 		}
+		n.tsn++
 		fields.TSN = n.tsn
 		packet := fields.Append(chunk.Header{SrcPort: m.Src.Port(), DstPort: m.Dst.Port(), Tag: n.tag}.Append(nil), rest[:size])
 		var framed ip.Batch

@@ -75,7 +75,7 @@ func (a Asker) ask(q question) answer {
 	found := answer{Hop: Hop{Neighbour: q.peer}, local: header.Type == unix.RTN_LOCAL}
 	attributes, _ := nl.ParseRouteAttr(messages[0][header.Len():]) // the kernel wrote them
 	for _, attribute := range attributes {
-		found.take(attribute.Attr.Type&nl.NLA_TYPE_MASK, attribute.Value)
+		found.readAttribute(attribute.Attr.Type&nl.NLA_TYPE_MASK, attribute.Value)
 	}
 	if q.local.IsValid() {
 		found.source = q.local
@@ -83,7 +83,7 @@ func (a Asker) ask(q question) answer {
 	return found
 }
 
-func (a *answer) take(kind uint16, value []byte) {
+func (a *answer) readAttribute(kind uint16, value []byte) {
 	switch kind {
 	case unix.RTA_OIF:
 		a.Device = int(binary.NativeEndian.Uint32(value))
@@ -116,7 +116,7 @@ func sourceForSCTP(peer netip.Addr) netip.Addr {
 		return netip.Addr{}
 	}
 	defer func() { _ = unix.Close(fd) }()
-	if unix.Connect(fd, to) != nil {
+	if err := unix.Connect(fd, to); err != nil {
 		return netip.Addr{}
 	}
 	from, _ := unix.Getsockname(fd)

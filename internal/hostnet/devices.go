@@ -74,7 +74,11 @@ func (d Devices) vrfOfDevice(index int) int {
 
 // IsPlaceholder tells a device that only holds addresses.
 func IsPlaceholder(link netlink.Link) bool {
-	return link == nil || link.Attrs().Flags&net.FlagLoopback != 0 || link.Type() == "dummy" || link.Type() == "vrf"
+	if link == nil {
+		return true
+	}
+	isLoopback := link.Attrs().Flags&net.FlagLoopback != 0
+	return isLoopback || link.Type() == "dummy" || link.Type() == "vrf"
 }
 
 // Unfit says why no frame can be put straight on a device, or is empty.

@@ -46,13 +46,13 @@ const espOverhead = 128
 // stands for any.
 func (r *Router) Route(local, peer netip.AddrPort) Route {
 	if !local.Addr().IsValid() {
-		source := r.between(netip.Addr{}, peer.Addr()).Source
+		source := r.cachedRoute(netip.Addr{}, peer.Addr()).Source
 		if !source.IsValid() {
 			return Route{}
 		}
 		local = netip.AddrPortFrom(source, local.Port())
 	}
-	route := r.between(local.Addr(), peer.Addr())
+	route := r.cachedRoute(local.Addr(), peer.Addr())
 	out, in := r.Policies.Verdict(xfrm.Out, local, peer), r.Policies.Verdict(xfrm.In, local, peer)
 	if out == xfrm.Protect {
 		route.MTU = min(route.MTU, 1500) - espOverhead
@@ -65,7 +65,7 @@ func (r *Router) Route(local, peer netip.AddrPort) Route {
 	return route
 }
 
-func (r *Router) between(local, peer netip.Addr) Route {
+func (r *Router) cachedRoute(local, peer netip.Addr) Route {
 	key := [2]netip.Addr{local, peer}
 	route, ok := r.known[key]
 	if !ok {
@@ -158,9 +158,9 @@ type Sources struct{ Configured, Listen []netip.Addr }
 func (r *Router) SourceFor(amf netip.Addr, s Sources) netip.Addr {
 	configured := slices.DeleteFunc(slices.Clone(s.Configured), func(a netip.Addr) bool { return a.Is4() != amf.Is4() })
 	if len(configured) > 0 {
-		return r.bestOf(configured, amf)
+		return r.bestSource(configured, amf)
 	}
-	source := r.between(netip.Addr{}, amf).Source
+	source := r.cachedRoute(netip.Addr{}, amf).Source
 	for _, listen := range s.Listen {
 		if vrf := r.VRF(listen); vrf != 0 && !source.IsValid() {
 			source = r.asker.ask(question{peer: amf, vrf: vrf}).source
@@ -169,10 +169,10 @@ func (r *Router) SourceFor(amf netip.Addr, s Sources) netip.Addr {
 	return source
 }
 
-// bestOf prefers an address of the device that its route leaves by.
-func (r *Router) bestOf(sources []netip.Addr, peer netip.Addr) (best netip.Addr) {
+// bestSource prefers an address of the device that its route leaves by.
+func (r *Router) bestSource(sources []netip.Addr, peer netip.Addr) (best netip.Addr) {
 	for _, source := range sources {
-		route := r.between(source, peer)
+		route := r.cachedRoute(source, peer)
 		if !r.Has(source) || !route.Source.IsValid() {
 			continue
 		}

@@ -30,7 +30,8 @@ func (b *Batch) Packet(i int) []byte {
 
 // Reset empties the batch, and lets go of a buffer that a burst made large.
 func (b *Batch) Reset() {
-	if b.data, b.ends = b.data[:0], b.ends[:0]; cap(b.data) > 1<<20 {
+	b.data, b.ends = b.data[:0], b.ends[:0]
+	if cap(b.data) > 1<<20 {
 		b.data, b.ends = nil, nil
 	}
 }
@@ -54,35 +55,73 @@ func (b *Batch) Add(src, dst netip.Addr, mtu int, sctp []byte) {
 }
 
 func (b *Batch) add(h header) {
-	var more uint16
-	if h.more {
-		more = 1
-	}
-	p, be := b.data, binary.BigEndian
 	if h.dst.Is4() {
-		fragment := more<<13 | uint16(h.offset/8)
-		if h.id == 0 {
-			fragment = 0x4000 // Don't Fragment
-		}
-		start, src, dst := len(p), h.src.As4(), h.dst.As4()
-		p = be.AppendUint16(be.AppendUint16(be.AppendUint16(append(p, 0x45, b.TrafficClass), uint16(headerV4+len(h.payload))), uint16(h.id)), fragment)
-		p = append(append(append(p, hopLimit, protocolSCTP, 0, 0), src[:]...), dst[:]...)
-		var sum uint32
-		for i := start; i < len(p); i += 2 {
-			sum += uint32(be.Uint16(p[i:]))
-		}
-		sum = sum&0xffff + sum>>16
-		be.PutUint16(p[start+10:], ^uint16(sum+sum>>16))
+		b.data = h.appendV4(b.data, b.TrafficClass)
 	} else {
-		next, length, src, dst := uint8(protocolSCTP), len(h.payload), h.src.As16(), h.dst.As16()
-		if h.id != 0 {
-			next, length = protocolFragment, length+fragmentHeader
-		}
-		p = append(be.AppendUint16(append(p, 0x60|b.TrafficClass>>4, b.TrafficClass<<4, 0, 0), uint16(length)), next, hopLimit)
-		if p = append(append(p, src[:]...), dst[:]...); h.id != 0 {
-			p = be.AppendUint32(be.AppendUint16(append(p, protocolSCTP, 0), uint16(h.offset)|more), h.id)
-		}
+		b.data = h.appendV6(b.data, b.TrafficClass)
 	}
-	b.data = append(p, h.payload...)
+	b.data = append(b.data, h.payload...)
 	b.ends = append(b.ends, len(b.data))
+}
+
+// isFragment is for a header that Add has made, which gives only fragments an ID.
+func (h *header) isFragment() bool { return h.id != 0 }
+
+func (h *header) moreBit() uint16 {
+	if h.more {
+		return 1
+	}
+	return 0
+}
+
+// appendV4 writes the header of RFC 791 §3.1.
+func (h *header) appendV4(p []byte, trafficClass uint8) []byte {
+	const dontFragment, checksumAt = 0x4000, 10
+	flagsAndOffset := uint16(dontFragment)
+	if h.isFragment() {
+		flagsAndOffset = h.moreBit()<<13 | uint16(h.offset/8)
+	}
+	start := len(p)
+	src, dst := h.src.As4(), h.dst.As4()
+	p = append(p, 0x45, trafficClass)
+	p = binary.BigEndian.AppendUint16(p, uint16(headerV4+len(h.payload)))
+	p = binary.BigEndian.AppendUint16(p, uint16(h.id))
+	p = binary.BigEndian.AppendUint16(p, flagsAndOffset)
+	p = append(p, hopLimit, protocolSCTP, 0, 0)
+	p = append(p, src[:]...)
+	p = append(p, dst[:]...)
+	binary.BigEndian.PutUint16(p[start+checksumAt:], checksum(p[start:]))
+	return p
+}
+
+// checksum is that of RFC 1071, for an even number of octets.
+func checksum(octets []byte) uint16 {
+	var sum uint32
+	for i := 0; i < len(octets); i += 2 {
+		sum += uint32(binary.BigEndian.Uint16(octets[i:]))
+	}
+	sum = sum&0xffff + sum>>16
+	return ^uint16(sum + sum>>16)
+}
+
+// appendV6 writes the header of RFC 8200 §3, and for a fragment that of §4.5.
+func (h *header) appendV6(p []byte, trafficClass uint8) []byte {
+	next := uint8(protocolSCTP)
+	length := len(h.payload)
+	if h.isFragment() {
+		next = protocolFragment
+		length += fragmentHeader
+	}
+	src, dst := h.src.As16(), h.dst.As16()
+	p = append(p, 0x60|trafficClass>>4, trafficClass<<4, 0, 0)
+	p = binary.BigEndian.AppendUint16(p, uint16(length))
+	p = append(p, next, hopLimit)
+	p = append(p, src[:]...)
+	p = append(p, dst[:]...)
+	if h.isFragment() {
+		p = append(p, protocolSCTP, 0)
+		p = binary.BigEndian.AppendUint16(p, uint16(h.offset)|h.moreBit())
+		p = binary.BigEndian.AppendUint32(p, h.id)
+	}
+	return p
 }

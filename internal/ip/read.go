@@ -64,8 +64,11 @@ func parse(packet []byte, quoted bool) (h header, ok bool) {
 		h = header{src: netip.AddrFrom16([16]byte(packet[8:])), dst: netip.AddrFrom16([16]byte(packet[24:])), protocol: packet[6]}
 		for isExtension(h.protocol) && h.offset == 0 && start+8 <= len(packet) {
 			extension := packet[start:]
-			if start += 8; h.protocol == protocolFragment {
-				h.id, h.offset, h.more = binary.BigEndian.Uint32(extension[4:]), int(binary.BigEndian.Uint16(extension[2:])&^7), extension[3]&1 != 0
+			start += 8
+			if h.protocol == protocolFragment {
+				h.id = binary.BigEndian.Uint32(extension[4:])
+				h.offset = int(binary.BigEndian.Uint16(extension[2:]) &^ 7)
+				h.more = extension[3]&1 != 0
 			} else {
 				start += 8 * int(extension[1])
 			}
@@ -75,16 +78,23 @@ func parse(packet []byte, quoted bool) (h header, ok bool) {
 	if quoted {
 		end = min(end, len(packet))
 	}
-	if start < headerV4 || start > end || end > len(packet) || h.src.Is4In6() || h.dst.Is4In6() {
+	hasValidLengths := headerV4 <= start && start <= end && end <= len(packet)
+	posesAsIPv4 := h.src.Is4In6() || h.dst.Is4In6()
+	if !hasValidLengths || posesAsIPv4 {
 		return h, false
 	}
 	h.payload = packet[start:end]
 	return h, true
 }
 
-// isExtension: hop-by-hop options, routing, fragment and destination options (RFC 8200 §4).
+// isExtension tells the headers of RFC 8200 §4 that may come before SCTP in the clear.
 func isExtension(next uint8) bool {
-	return next == 0 || next == 43 || next == protocolFragment || next == 60
+	const hopByHopOptions, routing, destinationOptions = 0, 43, 60
+	switch next {
+	case hopByHopOptions, routing, protocolFragment, destinationOptions:
+		return true
+	}
+	return false
 }
 
 // Reader reads packets. Its zero value is ready.
@@ -135,6 +145,7 @@ func readError(icmp []byte, v4, v6 icmpKind) (Datagram, bool) {
 	if quoted.dst.Is4() {
 		wanted = v4
 	}
-	ok = ok && icmpKind(icmp) == wanted && quoted.protocol == protocolSCTP && quoted.offset == 0
+	quotesSCTPHeader := ok && quoted.protocol == protocolSCTP && quoted.offset == 0
+	ok = quotesSCTPHeader && icmpKind(icmp) == wanted
 	return Datagram{Src: quoted.src, Dst: quoted.dst, SCTP: quoted.payload}, ok
 }

@@ -32,28 +32,45 @@ type partial struct {
 func (r *Reader) reassemble(h header, now bpf.Instant) (Datagram, Outcome) {
 	r.partials = slices.DeleteFunc(r.partials, func(p *partial) bool { return now.Sub(p.began) > partialLife })
 	i := r.partialFor(h, now)
-	p, end := r.partials[i], h.offset+len(h.payload)
-	if slices.Contains(p.spans, [2]int{h.offset, end}) {
+	p := r.partials[i]
+	start, end := h.offset, h.offset+len(h.payload)
+	if isDuplicate := slices.Contains(p.spans, [2]int{start, end}); isDuplicate {
 		return Datagram{}, Pending
 	}
-	// RFC 5722: an overlap spoils the whole packet.
-	overlaps := slices.ContainsFunc(p.spans, func(s [2]int) bool { return s[0] < end && h.offset < s[1] })
+	endsTwice := !h.more && p.total != 0
 	if !h.more {
-		overlaps, p.total = overlaps || p.total != 0, end
+		p.total = end
 	}
-	if overlaps || len(h.payload) == 0 || end > math.MaxUint16 || len(p.spans) == maxFragments || p.total != 0 && max(end, len(p.data)) > p.total {
-		r.partials = slices.Delete(r.partials, i, i+1)
+	if endsTwice || !p.accepts(start, end) {
+		r.forget(i)
 		return Datagram{}, Dropped
 	}
 
 	p.data = append(p.data, make([]byte, max(end-len(p.data), 0))...)
-	p.got += copy(p.data[h.offset:], h.payload)
-	if p.spans = append(p.spans, [2]int{h.offset, end}); p.got != p.total {
+	copy(p.data[start:], h.payload)
+	p.got += len(h.payload)
+	p.spans = append(p.spans, [2]int{start, end})
+	if p.got != p.total {
 		return Datagram{}, Pending
 	}
-	r.partials = slices.Delete(r.partials, i, i+1)
+	r.forget(i)
 	return Datagram{Src: p.src, Dst: p.dst, SCTP: p.data}, Whole
 }
+
+// accepts tells whether a fragment with these octets fits the others. One that does not spoils the
+// whole packet, as RFC 5722 asks for an overlap.
+func (p *partial) accepts(start, end int) bool {
+	isEmpty := start == end
+	isOverLimits := end > math.MaxUint16 || len(p.spans) == maxFragments
+	if isEmpty || isOverLimits {
+		return false
+	}
+	overlaps := slices.ContainsFunc(p.spans, func(s [2]int) bool { return s[0] < end && start < s[1] })
+	runsPastLast := p.total != 0 && max(end, len(p.data)) > p.total
+	return !overlaps && !runsPastLast
+}
+
+func (r *Reader) forget(i int) { r.partials = slices.Delete(r.partials, i, i+1) }
 
 // partialFor finds or begins a fragment's packet. A source with many displaces only its own.
 func (r *Reader) partialFor(h header, now bpf.Instant) int {
@@ -65,12 +82,13 @@ func (r *Reader) partialFor(h header, now bpf.Instant) int {
 		if p.dst == h.dst && p.id == h.id {
 			return i
 		}
-		if own++; own == 1 {
+		own++
+		if own == 1 {
 			oldestOwn = i
 		}
 	}
 	if own == partialsPerSource || len(r.partials) == maxPartials {
-		r.partials = slices.Delete(r.partials, max(oldestOwn, 0), max(oldestOwn, 0)+1)
+		r.forget(max(oldestOwn, 0))
 	}
 	r.partials = append(r.partials, &partial{src: h.src, dst: h.dst, id: h.id, began: now})
 	return len(r.partials) - 1

@@ -37,12 +37,12 @@ func request(kind netlink.HeaderType, flags netlink.HeaderFlags, family nftables
 	}
 }
 
-func name(kind uint16, text string) netlink.Attribute {
+func stringAttribute(kind uint16, text string) netlink.Attribute {
 	return netlink.Attribute{Type: kind, Data: []byte(text + "\x00")}
 }
 
-// attribute finds one in an answer, or gives nil.
-func attribute(answer netlink.Message, kind uint16) []byte {
+// findAttribute gives nil if the answer has none of that kind.
+func findAttribute(answer netlink.Message, kind uint16) []byte {
 	const nfgenmsg = 4
 	attributes, _ := netlink.UnmarshalAttributes(answer.Data[nfgenmsg:]) // the kernel wrote them
 	for _, a := range attributes {
@@ -60,7 +60,7 @@ func (c conn) addOwnedTable(table *nftables.Table) error {
 		return netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request}, Data: []byte{0, 0, 0, unix.NFNL_SUBSYS_NFTABLES}}
 	}
 	add := request(unix.NFT_MSG_NEWTABLE, netlink.Create|netlink.Acknowledge, table.Family,
-		name(unix.NFTA_TABLE_NAME, table.Name), netlink.Attribute{Type: unix.NFTA_TABLE_FLAGS, Data: binary.BigEndian.AppendUint32(nil, owned)})
+		stringAttribute(unix.NFTA_TABLE_NAME, table.Name), netlink.Attribute{Type: unix.NFTA_TABLE_FLAGS, Data: binary.BigEndian.AppendUint32(nil, owned)})
 	if _, err := c.socket.SendMessages([]netlink.Message{bracket(unix.NFNL_MSG_BATCH_BEGIN), add, bracket(unix.NFNL_MSG_BATCH_END)}); err != nil {
 		return err
 	}
@@ -72,9 +72,9 @@ func (c conn) addOwnedTable(table *nftables.Table) error {
 // list fails on any expression that it cannot read.
 func (c conn) comments(chain *nftables.Chain) (comments []string) {
 	rules, _ := c.socket.Execute(request(unix.NFT_MSG_GETRULE, netlink.Dump, chain.Table.Family,
-		name(unix.NFTA_RULE_TABLE, chain.Table.Name), name(unix.NFTA_RULE_CHAIN, chain.Name)))
+		stringAttribute(unix.NFTA_RULE_TABLE, chain.Table.Name), stringAttribute(unix.NFTA_RULE_CHAIN, chain.Name)))
 	for _, rule := range rules {
-		comments = append(comments, commentIn(attribute(rule, unix.NFTA_RULE_USERDATA)))
+		comments = append(comments, commentIn(findAttribute(rule, unix.NFTA_RULE_USERDATA)))
 	}
 	return comments
 }
@@ -93,5 +93,5 @@ func (c conn) generation() string {
 	if err != nil || len(answers) == 0 {
 		return ""
 	}
-	return string(attribute(answers[0], unix.NFTA_GEN_ID))
+	return string(findAttribute(answers[0], unix.NFTA_GEN_ID))
 }

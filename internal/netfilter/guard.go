@@ -31,7 +31,7 @@ func lastingTable(stateDir string) *nftables.Table {
 	return &nftables.Table{Family: nftables.TableFamilyINet, Name: fmt.Sprintf("%s%x", tablePrefix, digest[:4])}
 }
 
-func explain(err error) error {
+func guardError(err error) error {
 	return fmt.Errorf("cannot set the nftables rules that keep the host's SCTP from answering ngaplb's peers (the kernel needs nf_tables): %w", err)
 }
 
@@ -39,14 +39,14 @@ func explain(err error) error {
 func OpenGuard(stateDir string) (*Guard, error) {
 	c, err := dial()
 	if err != nil {
-		return nil, explain(err)
+		return nil, guardError(err)
 	}
 	g := &Guard{conn: c, lasting: lastingTable(stateDir)}
 	// A predecessor's may not have gone yet.
 	g.live = &nftables.Table{Family: g.lasting.Family, Name: g.lasting.Name + liveInfix + strings.ToLower(rand.Text()[:4])}
 	if err := c.addOwnedTable(g.live); err != nil {
 		c.close()
-		return nil, explain(err)
+		return nil, guardError(err)
 	}
 	return g, nil
 }
@@ -69,7 +69,7 @@ func (g *Guard) Set(s Services) error {
 		err = g.write(plain)
 	}
 	if err != nil {
-		return explain(err)
+		return guardError(err)
 	}
 	g.services = s
 	return nil
@@ -82,12 +82,14 @@ func (g *Guard) write(s Services) error {
 	g.conn.AddTable(g.lasting)
 	for _, table := range []*nftables.Table{g.lasting, g.live} {
 		g.conn.FlushTable(table)
-		rules = guardRules(g.conn.AddChain(guardChain(table)), s)
+		chain := g.conn.AddChain(guardChain(table))
+		rules = guardRules(chain, s)
 		for _, rule := range rules {
 			g.conn.AddRule(rule)
 		}
 	}
-	g.conn.AddRule(rerouteRule(g.conn.AddChain(rerouteChain(g.live))))
+	reroute := g.conn.AddChain(rerouteChain(g.live))
+	g.conn.AddRule(rerouteRule(reroute))
 	if err := g.conn.Flush(); err != nil {
 		return err
 	}
@@ -99,7 +101,7 @@ func (g *Guard) write(s Services) error {
 func (g *Guard) checkRivals(s Services) error {
 	tables, err := g.conn.ListTablesOfFamily(g.live.Family)
 	if err != nil {
-		return explain(err)
+		return guardError(err)
 	}
 	for _, table := range tables {
 		isLive := strings.HasPrefix(table.Name, tablePrefix) && strings.Contains(table.Name, liveInfix)

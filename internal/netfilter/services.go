@@ -50,7 +50,8 @@ func parseClaim(comment string) (c claim) {
 }
 
 func (c claim) overlaps(other claim) bool {
-	return c.local == other.local && c.peerPort == other.peerPort && c.first <= other.last && other.first <= c.last
+	sharesPorts := c.first <= other.last && other.first <= c.last
+	return c.local == other.local && c.peerPort == other.peerPort && sharesPorts
 }
 
 func (s *Services) claims() (claims []claim) {

@@ -41,7 +41,7 @@ type Watch struct {
 func OpenWatch() (*Watch, error) {
 	c, err := dial()
 	if err != nil {
-		return nil, explain(err)
+		return nil, guardError(err)
 	}
 	return &Watch{conn: c}, nil
 }

@@ -38,7 +38,8 @@ type Drawer struct {
 // New makes a drawer.
 func New(seed uint64) *Drawer {
 	d := &Drawer{Rand: rand.New(rand.NewPCG(seed, 9))}
-	d.networks, d.alike = some(d, Networks), d.oneIn(5)
+	d.networks = some(d, Networks)
+	d.alike = d.oneIn(5)
 	return d
 }
 
@@ -137,7 +138,9 @@ func (d *Drawer) Overload() *node.Overload {
 		return nil
 	}
 	o := &node.Overload{}
-	if r := reduction(); d.oneIn(2) && (r.Causes != rejected[4] || r.Percent < 100) { // no message says that
+	r := reduction()
+	fitsAMessage := r.Causes != rejected[4] || r.Percent < 100
+	if d.oneIn(2) && fitsAMessage {
 		o.Reduction = r
 	}
 	if d.oneIn(3) {
@@ -183,7 +186,8 @@ func (d *Drawer) UE(areas []node.Area) UE {
 		}
 		return id
 	}
-	ue.NAS, ue.IE = identity(ngap.IdentityForm(d.IntN(3))), identity(ngap.IdentityForm(d.IntN(2)))
+	ue.NAS = identity(ngap.IdentityForm(d.IntN(3)))
+	ue.IE = identity(ngap.IdentityForm(d.IntN(2)))
 	asked := some(d, append([]ngap.Slice{{SST: 77, SD: ngap.NoSD}}, allSlices...))
 	if isRegistration := ue.NAS.Form != ngap.STMSI; isRegistration {
 		ue.PowerOn = ue.NAS.Form == ngap.NoIdentity || d.oneIn(2)

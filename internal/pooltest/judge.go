@@ -33,7 +33,8 @@ func (ue UE) Shown() []ngap.Slice {
 func (ue UE) Wanted(pool []AMF) (wanted []ngap.Slice, isGuess bool) {
 	for _, a := range pool {
 		for _, slice := range ue.Shown() {
-			if a.Has(ue.Network, slice) || a.Serves(ue.Network) && slices.Contains(a.Rules.Slices, rule.Slice(slice)) {
+			isNamedInRule := a.Serves(ue.Network) && slices.Contains(a.Rules.Slices, rule.Slice(slice))
+			if a.Has(ue.Network, slice) || isNamedInRule {
 				return ue.Shown(), false
 			}
 		}
@@ -58,7 +59,8 @@ func (a AMF) Sheds(ue UE, lot node.Percent) bool {
 func (a AMF) mayKnow(ue UE) bool {
 	for _, g := range a.Profile.GUAMIs {
 		for _, id := range []ngap.Identity{ue.Additional, ue.NAS, ue.IE} {
-			if id.Form != ngap.NoIdentity && id.Set == g.Set && id.Pointer == g.Pointer && !ue.PowerOn {
+			namesAMF := id.Form != ngap.NoIdentity && id.Set == g.Set && id.Pointer == g.Pointer
+			if namesAMF && !ue.PowerOn {
 				return true
 			}
 		}
@@ -71,14 +73,17 @@ func (a AMF) mayKnow(ue UE) bool {
 func (a AMF) unfit(ue UE, at rule.Node, pool []AMF, spareOwn bool, lot node.Percent) error {
 	wanted, isGuess := ue.Wanted(pool)
 	hasSlice := slices.ContainsFunc(wanted, func(slice ngap.Slice) bool { return a.Has(ue.Network, slice) })
+	isSparedGuess := spareOwn && isGuess && a.mayKnow(ue)
+	lacksIAB := ue.IAB && !a.Profile.IAB
+	lacksMobileIAB := ue.MobileIAB && !a.Profile.MobileIAB
 	switch {
 	case !a.Serves(ue.Network):
 		return errors.New("it is of another network")
 	case !a.Rules.AllowsNode(at) || !a.Rules.AllowsTAC(ue.TAC):
 		return errors.New("its rules forbid it")
-	case ue.IAB && !a.Profile.IAB || ue.MobileIAB && !a.Profile.MobileIAB:
+	case lacksIAB || lacksMobileIAB:
 		return errors.New("it lacks IAB")
-	case !hasSlice && (!spareOwn || !isGuess || !a.mayKnow(ue)):
+	case !hasSlice && !isSparedGuess:
 		return errors.New("it has none of the slices")
 	case a.Sheds(ue, lot):
 		return errors.New("it is overloaded")

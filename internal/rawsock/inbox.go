@@ -61,7 +61,8 @@ func (in *Inbox) Read(packets []Packet) (_ []Packet, drained bool) {
 		return packets, true
 	}
 	for i := range int(count) {
-		s, data := &in.slots[i], in.memory[i*maxPacket:][:in.headers[i].len]
+		s := &in.slots[i]
+		data := in.memory[i*maxPacket:][:in.headers[i].len]
 		if in.ipv6 {
 			packets = append(packets, Packet{netip.AddrFrom16(s.name.Addr), netip.AddrFrom16(s.info.v6.Addr), int(s.info.v6.Ifindex), data})
 		} else {

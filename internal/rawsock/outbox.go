@@ -86,7 +86,7 @@ func (o *Outbox) Flush(report func(Envelope, unix.Errno)) {
 	for rest := o.queued; len(rest) > 0; {
 		count := min(len(rest), batch)
 		for i := range count {
-			o.describe(i, &rest[i])
+			o.fillHeader(i, &rest[i])
 		}
 		done, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(o.FD), uintptr(unsafe.Pointer(&o.headers[0])), uintptr(count), 0, 0, 0)
 		if errno != 0 { // the first could not be sent
@@ -103,7 +103,7 @@ func (o *Outbox) Flush(report func(Envelope, unix.Errno)) {
 	}
 }
 
-func (o *Outbox) describe(i int, q *queued) {
+func (o *Outbox) fillHeader(i int, q *queued) {
 	s, h := &o.slots[i], &o.headers[i].Msghdr
 	s.vector.Base = &o.data[q.start]
 	s.vector.SetLen(q.end - q.start)

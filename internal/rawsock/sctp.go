@@ -77,7 +77,11 @@ func (s *SCTP) open() (err error) {
 	if f.isIPv6() {
 		setOptions = s.setIPv6Options
 	}
-	return errors.Join(s.Listen(Ports{}), s.filterErrors(), setOptions())
+	return errors.Join(
+		s.Listen(Ports{}),
+		s.filterErrors(),
+		setOptions(),
+	)
 }
 
 // The kernel believes any ICMP error that matches a raw socket of IPv4, and lowers the host's path MTU
@@ -87,16 +91,24 @@ func (s *SCTP) setIPv4Options() error {
 	nowhere := &unix.SockaddrInet4{Addr: [4]byte{239, 255, 0, 132}}
 	discover := func(fd, how int) error { return s.family.set(fd, unix.IP_MTU_DISCOVER, how) }
 	return errors.Join(
-		discover(s.Traffic.FD, unix.IP_PMTUDISC_OMIT), discover(s.Inits.FD, unix.IP_PMTUDISC_OMIT), discover(s.Errors.FD, unix.IP_PMTUDISC_OMIT),
-		unix.Bind(s.Whole.FD, nowhere), discover(s.Whole.FD, unix.IP_PMTUDISC_WANT),
-		unix.Bind(s.Loose.FD, nowhere), discover(s.Loose.FD, unix.IP_PMTUDISC_DONT),
+		discover(s.Traffic.FD, unix.IP_PMTUDISC_OMIT),
+		discover(s.Inits.FD, unix.IP_PMTUDISC_OMIT),
+		discover(s.Errors.FD, unix.IP_PMTUDISC_OMIT),
+		unix.Bind(s.Whole.FD, nowhere),
+		discover(s.Whole.FD, unix.IP_PMTUDISC_WANT),
+		unix.Bind(s.Loose.FD, nowhere),
+		discover(s.Loose.FD, unix.IP_PMTUDISC_DONT),
 	)
 }
 
 func (s *SCTP) setIPv6Options() error {
 	const leastMTU = 1280 // no router cuts a packet of IPv6
 	nowhere := &unix.SockaddrInet6{Addr: [16]byte{0xff, 0x15, 15: 132}}
-	return errors.Join(unix.Bind(s.Whole.FD, nowhere), unix.Bind(s.Loose.FD, nowhere), s.family.set(s.Loose.FD, unix.IPV6_MTU, leastMTU))
+	return errors.Join(
+		unix.Bind(s.Whole.FD, nowhere),
+		unix.Bind(s.Loose.FD, nowhere),
+		s.family.set(s.Loose.FD, unix.IPV6_MTU, leastMTU),
+	)
 }
 
 // Close closes the sockets.
@@ -113,7 +125,9 @@ func (s *SCTP) Close() {
 
 // Listen has the sockets read the packets for these ports.
 func (s *SCTP) Listen(ports Ports) error {
-	return errors.Join(s.filterPorts(s.Traffic.FD, ports, bpf.JumpNotEqual), s.filterPorts(s.Inits.FD, ports, bpf.JumpEqual))
+	errTraffic := s.filterPorts(s.Traffic.FD, ports, bpf.JumpNotEqual)
+	errInits := s.filterPorts(s.Inits.FD, ports, bpf.JumpEqual)
+	return errors.Join(errTraffic, errInits)
 }
 
 // filterPorts takes the packets for the ports whose verification tag stands so to zero, as an INIT's is.
@@ -169,7 +183,9 @@ func (s *SCTP) SetMark(mark uint32) error {
 
 // SetTrafficClass sets that of all that is sent from now on.
 func (s *SCTP) SetTrafficClass(class uint8) error {
-	return errors.Join(SetTrafficClass(s.Whole.FD, s.family.domain, class), SetTrafficClass(s.Loose.FD, s.family.domain, class))
+	errWhole := SetTrafficClass(s.Whole.FD, s.family.domain, class)
+	errLoose := SetTrafficClass(s.Loose.FD, s.family.domain, class)
+	return errors.Join(errWhole, errLoose)
 }
 
 // SetTrafficClass sets that of a socket, by which its packets are also routed.

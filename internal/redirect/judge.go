@@ -31,7 +31,12 @@ type record struct {
 	retryAt  bpf.Instant
 }
 
-func (r *record) isBlamed() bool { return r.failures >= failuresToBlame || r.failures > 0 && !r.worked }
+func (r *record) isBlamed() bool {
+	if r.worked {
+		return r.failures >= failuresToBlame
+	}
+	return r.failures > 0
+}
 
 func (r *record) fail(now bpf.Instant) {
 	r.failures++
@@ -72,7 +77,9 @@ func (j *Judge) SetDevices(devices []Device) {
 	if slices.Equal(devices, j.devices) {
 		return
 	}
-	j.devices, j.tried, j.barred = devices, make(map[Pair]*record), nil
+	j.devices = devices
+	j.tried = make(map[Pair]*record)
+	j.barred = nil
 	for from, source := range devices {
 		for to, target := range devices {
 			pair := Pair{uint8(from), uint8(to)}
@@ -105,11 +112,12 @@ func (j *Judge) endTrial() {
 // Review is called at every tick, with the count of all retransmissions so far.
 func (j *Judge) Review(associations []bpf.Association, retransmissions uint64, now bpf.Instant) {
 	if retransmissions != j.retransmissions && now >= j.doubtAt {
-		j.retransmissions, j.doubtAt = retransmissions, now.Add(doubtSpacing)
-		j.doubt()
+		j.retransmissions = retransmissions
+		j.doubtAt = now.Add(doubtSpacing)
+		j.retryWorking()
 	}
 	if bpf.TrialState(atomic.LoadUint32(j.trialState())) == bpf.TrialStateRunning {
-		j.judge(j.shared.Trial, &associations[j.shared.Trial.Association], now)
+		j.judgeTrial(j.shared.Trial, &associations[j.shared.Trial.Association], now)
 	}
 	for pair, r := range j.tried {
 		if j.get(pair) == bpf.RedirectFails && now >= r.retryAt {
@@ -125,8 +133,8 @@ func (j *Judge) RetryNow() {
 	}
 }
 
-// doubt is for a loss, which a driver may have caused since its trial.
-func (j *Judge) doubt() {
+// retryWorking is for a loss, which a driver may have caused since its trial.
+func (j *Judge) retryWorking() {
 	for pair := range j.tried {
 		if j.get(pair) == bpf.RedirectWorks {
 			j.set(pair, bpf.RedirectUntried)
@@ -134,7 +142,7 @@ func (j *Judge) doubt() {
 	}
 }
 
-func (j *Judge) judge(trial bpf.Trial, a *bpf.Association, now bpf.Instant) {
+func (j *Judge) judgeTrial(trial bpf.Trial, a *bpf.Association, now bpf.Instant) {
 	pair := Pair{trial.From, trial.To}
 	r := j.tried[pair]
 	switch {
@@ -145,15 +153,15 @@ func (j *Judge) judge(trial bpf.Trial, a *bpf.Association, now bpf.Instant) {
 	case a.AckedTSN.Before(trial.LastTSN):
 		return
 	default:
-		j.pass(pair)
+		j.markWorking(pair)
 		if !j.devices[pair.To].Physical && j.tried[Pair{pair.To, pair.To}] != nil {
-			j.pass(Pair{pair.To, pair.To}) // a lone SACK goes this way, and cannot be a trial
+			j.markWorking(Pair{pair.To, pair.To}) // a lone SACK goes this way, and cannot be a trial
 		}
 	}
 	j.endTrial()
 }
 
-func (j *Judge) pass(p Pair) {
+func (j *Judge) markWorking(p Pair) {
 	*j.tried[p] = record{worked: true}
 	j.set(p, bpf.RedirectWorks)
 }

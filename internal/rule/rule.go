@@ -61,8 +61,12 @@ func (s Set) AllowsNode(n Node) bool {
 
 // AllowsSlicesOf tells whether s allows every slice that other does.
 func (s Set) AllowsSlicesOf(other Set) bool {
+	if len(s.Slices) == 0 {
+		return true
+	}
+	otherAllowsAll := len(other.Slices) == 0
 	isBarred := func(slice Slice) bool { return !s.AllowsSlice(ngap.Slice(slice)) }
-	return len(s.Slices) == 0 || len(other.Slices) > 0 && !slices.ContainsFunc(other.Slices, isBarred)
+	return !otherAllowsAll && !slices.ContainsFunc(other.Slices, isBarred)
 }
 
 // SharesTACWith tells whether both sets allow some tracking area.
@@ -75,11 +79,11 @@ func (s Set) SharesTACWith(other Set) bool {
 
 // String gives the rules as the configuration has them.
 func (s Set) String() string {
-	lists := slices.Concat(list("tacs", s.TACs), list("slices", s.Slices), list("gnbs", s.GNBs))
+	lists := slices.Concat(formatList("tacs", s.TACs), formatList("slices", s.Slices), formatList("gnbs", s.GNBs))
 	return strings.Join(lists, ", ")
 }
 
-func list[T fmt.Stringer](key string, items []T) []string {
+func formatList[T fmt.Stringer](key string, items []T) []string {
 	if len(items) == 0 {
 		return nil
 	}

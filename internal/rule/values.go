@@ -71,7 +71,7 @@ func (s span) String() string {
 // fromJSON takes a number for its text.
 func fromJSON(data []byte, into encoding.TextUnmarshaler) error {
 	var text string
-	if json.Unmarshal(data, &text) != nil {
+	if err := json.Unmarshal(data, &text); err != nil {
 		text = string(data)
 	}
 	return into.UnmarshalText([]byte(text))

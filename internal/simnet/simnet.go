@@ -56,14 +56,20 @@ func (n *Net) Clock() bpf.Instant { return n.Now }
 
 // Send puts a packet on its way.
 func (n *Net) Send(p Packet) {
-	if n.Passes != nil && !n.Passes(p) || n.happens(n.Loss) {
+	isRefused := n.Passes != nil && !n.Passes(p)
+	if isRefused {
+		return
+	}
+	isLost := n.happens(n.Loss)
+	if isLost {
 		return
 	}
 	for again := true; again; again = n.happens(n.Duplication) {
 		sent := p
 		if n.happens(n.Corruption) {
 			sent.Data = bytes.Clone(p.Data)
-			sent.Data[n.Rand.IntN(len(p.Data))] ^= 1 << n.Rand.IntN(8)
+			at := n.Rand.IntN(len(p.Data))
+			sent.Data[at] ^= 1 << n.Rand.IntN(8)
 		}
 		sent.due = n.Now
 		if n.Latency != nil {

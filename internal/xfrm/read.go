@@ -65,7 +65,9 @@ func (p *Policies) readDefaults() error {
 func parse(message []byte) (Policy, bool) {
 	info := nl.DeserializeXfrmUserpolicyInfo(message)
 	selector := &info.Sel
-	if info.Dir >= uint8(directions) || selector.Proto != 0 && selector.Proto != unix.IPPROTO_SCTP {
+	isInOrOut := info.Dir < uint8(directions)
+	coversSCTP := selector.Proto == 0 || selector.Proto == unix.IPPROTO_SCTP
+	if !isInOrOut || !coversSCTP {
 		return Policy{}, false
 	}
 	policy := Policy{
