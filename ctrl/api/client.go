@@ -59,8 +59,9 @@ func get[T any](c *Client, path string) (value T, err error) {
 	if err != nil {
 		return value, err
 	}
-	err = errors.Join(json.NewDecoder(body).Decode(&value), body.Close())
-	return value, err
+	errDecode := json.NewDecoder(body).Decode(&value)
+	errClose := body.Close()
+	return value, errors.Join(errDecode, errClose)
 }
 
 func post[T any](c *Client, path string, value T) error {
@@ -117,7 +118,7 @@ func (c *Client) Trace(ctx context.Context, f Filter) (<-chan Event, error) {
 		defer func() { _ = body.Close() }()
 		for decoder := json.NewDecoder(body); ; {
 			var event Event
-			if decoder.Decode(&event) != nil {
+			if err := decoder.Decode(&event); err != nil {
 				return
 			}
 			select {
@@ -135,9 +136,14 @@ func Collect[T any](list func(Filter) (Page[T], error), f Filter) (Page[T], erro
 	all, wanted := Page[T]{Items: []T{}}, f.Limit
 	for {
 		page, err := list(f)
-		if all.Items, all.Next = append(all.Items, page.Items...), page.Next; err != nil || page.Next == 0 || wanted > 0 && len(all.Items) >= wanted {
+		all.Items = append(all.Items, page.Items...)
+		all.Next = page.Next
+		isLastPage := page.Next == 0
+		hasEnough := wanted > 0 && len(all.Items) >= wanted
+		if err != nil || isLastPage || hasEnough {
 			return all, err
 		}
-		f.After, f.Limit = page.Next, max(wanted-len(all.Items), 0)
+		f.After = page.Next
+		f.Limit = max(wanted-len(all.Items), 0)
 	}
 }

@@ -73,7 +73,7 @@ func Handler(b Backend) http.Handler {
 		out, encoder := http.NewResponseController(w), json.NewEncoder(w)
 		_ = out.Flush()
 		for event := range events {
-			if encoder.Encode(event) == nil && len(events) == 0 {
+			if err := encoder.Encode(event); err == nil && len(events) == 0 {
 				_ = out.Flush() // a reader that has gone ends the request's context
 			}
 		}

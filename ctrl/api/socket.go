@@ -13,8 +13,8 @@ import (
 	"syscall"
 )
 
-// shortPath calls use with a name for path that fits a socket address, however deep it lies.
-func shortPath[T any](path string, use func(string) (T, error)) (none T, err error) {
+// withShortPath calls use with a name for path that fits a socket address, however deep it lies.
+func withShortPath[T any](path string, use func(string) (T, error)) (none T, err error) {
 	if len(path) < 100 {
 		return use(path)
 	}
@@ -27,7 +27,7 @@ func shortPath[T any](path string, use func(string) (T, error)) (none T, err err
 }
 
 func dial(ctx context.Context, path string) (net.Conn, error) {
-	return shortPath(path, func(path string) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "unix", path) })
+	return withShortPath(path, func(path string) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "unix", path) })
 }
 
 // Listen makes the control socket, for its owner alone or also for a group. The caller removes it.
@@ -39,7 +39,8 @@ func Listen(path, group string) (net.Listener, error) {
 			number = found.Gid
 		}
 		var err error
-		if gid, err = strconv.Atoi(number); err != nil {
+		gid, err = strconv.Atoi(number)
+		if err != nil {
 			return nil, fmt.Errorf("control_group: this host has no group %q: create it with groupadd", group)
 		}
 	}
@@ -55,17 +56,22 @@ func Listen(path, group string) (net.Listener, error) {
 	}
 
 	// The file takes the socket's mode, so it is never open to others, even briefly.
-	private := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) (err error) {
-		return errors.Join(c.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), 0o600) }), err)
+	private := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) error {
+		var errChmod error
+		errControl := c.Control(func(fd uintptr) { errChmod = syscall.Fchmod(int(fd), 0o600) })
+		return errors.Join(errControl, errChmod)
 	}}
-	listener, err := shortPath(path, func(path string) (net.Listener, error) { return private.Listen(context.Background(), "unix", path) })
+	listener, err := withShortPath(path, func(path string) (net.Listener, error) { return private.Listen(context.Background(), "unix", path) })
 	if err != nil {
 		return nil, fmt.Errorf("control_socket: %w", err)
 	}
 	listener.(*net.UnixListener).SetUnlinkOnClose(false)
 	if gid >= 0 {
-		if err := errors.Join(os.Chown(path, -1, gid), os.Chmod(path, 0o660)); err != nil {
-			return nil, errors.Join(fmt.Errorf("control_group: %w", err), listener.Close())
+		errOwner := os.Chown(path, -1, gid)
+		errMode := os.Chmod(path, 0o660)
+		if err := errors.Join(errOwner, errMode); err != nil {
+			errClose := listener.Close()
+			return nil, errors.Join(fmt.Errorf("control_group: %w", err), errClose)
 		}
 	}
 	return listener, nil

@@ -7,7 +7,8 @@ import (
 
 // FromFlags makes the configuration that has only these keys. The state directory may be empty.
 func FromFlags(listen, amfs []string, stateDir string) (*Config, error) {
-	c, p := Default(), parser{}
+	c := Default()
+	var p parser
 	endpoint := func(key, text string) (e Endpoint) {
 		if err := e.UnmarshalText([]byte(text)); err != nil {
 			p.fail(key, err.Error())

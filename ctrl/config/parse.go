@@ -10,9 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"sort"
-	"strconv"
 	"strings"
-	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -30,10 +28,16 @@ type fault struct {
 	key, text string
 }
 
+// covers tells whether the fault is about a key, or about a mapping that the key is in.
+func (f fault) covers(key string) bool {
+	isAround := f.key != "" && strings.HasPrefix(key, f.key+".")
+	return f.key == key || isAround
+}
+
 // fail notes a fault at the line of a key, or of the nearest one around it that was given. A key
 // gets one fault only.
 func (p *parser) fail(key, text string) {
-	if slices.ContainsFunc(p.faults, func(f fault) bool { return f.key == key || f.key != "" && strings.HasPrefix(key, f.key+".") }) {
+	if slices.ContainsFunc(p.faults, func(f fault) bool { return f.covers(key) }) {
 		return
 	}
 	at := key
@@ -58,22 +62,17 @@ func (p *parser) err(source string) error {
 
 // Parse reads a configuration, and names its source in the error, which has a line for each fault.
 func Parse(source string, data []byte) (*Config, error) {
-	text, err := clean(data)
+	text, err := normalize(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", source, err)
 	}
-	var document, second yaml.Node
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	if err = decoder.Decode(&document); err == nil {
-		if err = decoder.Decode(&second); err == nil && second.Content[0].ShortTag() != "!!null" {
-			err = fmt.Errorf("line %d: a second document begins; the configuration is one", second.Line)
-		}
-	}
+	document, err := readSingleDocument(text)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, fmt.Errorf("%s: %s", source, withLine(text, err))
 	}
 
-	c, p := Default(), parser{lines: make(map[string]int)}
+	c := Default()
+	p := parser{lines: make(map[string]int)}
 	if len(document.Content) > 0 {
 		p.decode(document.Content[0], reflect.ValueOf(c).Elem(), "", "")
 	}
@@ -82,6 +81,20 @@ func Parse(source string, data []byte) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// readSingleDocument refuses a text with a second YAML document. Its error may be io.EOF, which is no fault.
+func readSingleDocument(text []byte) (document yaml.Node, err error) {
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	if err := decoder.Decode(&document); err != nil {
+		return document, err
+	}
+	var second yaml.Node
+	err = decoder.Decode(&second)
+	if err == nil && second.Content[0].ShortTag() != "!!null" {
+		err = fmt.Errorf("line %d: a second document begins; the configuration is one", second.Line)
+	}
+	return document, err
 }
 
 // withLine words a syntax error. The library gives no line for one in the first, for a control
@@ -165,13 +178,16 @@ func (p *parser) decodeMapping(n *yaml.Node, v reflect.Value, key string) {
 	}
 	for pair := range slices.Chunk(n.Content, 2) {
 		name := pair[0].Value
-		if merged := pair[1].Alias; name == "<<" && merged != nil && !slices.ContainsFunc(merged.Content, func(k *yaml.Node) bool { return k.Value == name }) {
-			(&parser{lines: make(map[string]int)}).decodeMapping(merged, v, key) // its faults show where it is defined
+		if merged := pair[1].Alias; name == mergeKey && merged != nil && !hasMergeKey(merged) {
+			silent := parser{lines: make(map[string]int)} // the mapping's faults show where it is defined
+			silent.decodeMapping(merged, v, key)
 			continue
 		}
-		fieldKey, i := key+"."+name, slices.Index(known, name)
+		fieldKey := key + "." + name
+		i := slices.Index(known, name)
 		first := p.lines[fieldKey]
-		switch p.lines[fieldKey] = pair[0].Line; {
+		p.lines[fieldKey] = pair[0].Line
+		switch {
 		case i < 0:
 			p.fail(fieldKey, fmt.Sprintf("unknown key; the nearest known one is %q", nearest(name, known)))
 		case first != 0:
@@ -182,71 +198,9 @@ func (p *parser) decodeMapping(n *yaml.Node, v reflect.Value, key string) {
 	}
 }
 
-func decodeScalar(text string, v reflect.Value, bounds string) error {
-	if err := setScalar(text, v); err != nil || bounds == "" {
-		return err
-	}
-	least, most := reflect.New(v.Type()).Elem(), reflect.New(v.Type()).Elem()
-	from, to, _ := strings.Cut(bounds, "-")
-	if err := errors.Join(setScalar(from, least), setScalar(to, most)); err != nil {
-		return err
-	}
-	number := func(v reflect.Value) int64 { return v.Convert(reflect.TypeFor[int64]()).Int() }
-	if number(v) < number(least) || number(v) > number(most) {
-		return fmt.Errorf("%s is not from %s to %s", text, from, to)
-	}
-	return nil
-}
+// mergeKey takes in the keys of another mapping.
+const mergeKey = "<<"
 
-func setScalar(text string, v reflect.Value) error {
-	switch into := v.Addr().Interface().(type) {
-	case encoding.TextUnmarshaler:
-		return into.UnmarshalText([]byte(text))
-	case *string:
-		*into = text
-	case *bool:
-		i := slices.Index([]string{"true", "yes", "on", "1", "false", "no", "off", "0"}, strings.ToLower(text))
-		if *into = i < 4; i < 0 {
-			return fmt.Errorf("%q is neither true nor false", text)
-		}
-	case *time.Duration:
-		var err error
-		if *into, err = time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", ""))); err != nil {
-			return fmt.Errorf("%q is not a time with a unit, such as 2s or 500ms", text)
-		}
-	default:
-		n, err := strconv.ParseInt(strings.ReplaceAll(text, "_", ""), 10, 32)
-		if err != nil || v.CanUint() && (n < 0 || v.OverflowUint(uint64(n))) {
-			return fmt.Errorf("%q is not a whole number in range", text)
-		}
-		v.Set(reflect.ValueOf(n).Convert(v.Type()))
-	}
-	return nil
-}
-
-// nearest picks the candidate with the least edit distance, or one that contains the word.
-func nearest(word string, candidates []string) string {
-	word = strings.ToLower(word[:min(len(word), 64)])
-	return slices.MinFunc(candidates, func(a, b string) int { return distance(word, a) - distance(word, b) })
-}
-
-func distance(word, candidate string) int {
-	if word != candidate && len(word) > 2 && strings.Contains(candidate, word) {
-		return 1
-	}
-	row := make([]int, len(candidate)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(word) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(candidate) {
-			if word[i] != candidate[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(candidate)]
+func hasMergeKey(mapping *yaml.Node) bool {
+	return slices.ContainsFunc(mapping.Content, func(n *yaml.Node) bool { return n.Value == mergeKey })
 }

@@ -19,11 +19,11 @@ func Salvage(path string) *Config {
 		ControlSocket string `yaml:"control_socket"`
 	}
 	data, _ := os.ReadFile(path) // one that cannot be read says nothing
-	text, err := clean(data)
+	text, err := normalize(data)
 	if err != nil {
 		text = data
 	}
-	if yaml.Unmarshal(text, &places) != nil {
+	if err := yaml.Unmarshal(text, &places); err != nil {
 		for _, line := range placeLine.FindAll(text, -1) {
 			_ = yaml.Unmarshal(line, &places)
 		}

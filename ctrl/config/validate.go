@@ -51,18 +51,22 @@ func (p *parser) complete(c *Config) {
 
 	limits := &c.Limits
 	limits.Associations = cmp.Or(limits.Associations, max(8*limits.GNBs, min(limits.GNBs, 256)*(1+bpf.MaxAMFs)))
-	if limits.Reassembly = cmp.Or(limits.Reassembly, max(256<<10, limits.MessageSize)); limits.Reassembly < limits.MessageSize {
+	limits.Reassembly = cmp.Or(limits.Reassembly, max(256<<10, limits.MessageSize))
+	if limits.Reassembly < limits.MessageSize {
 		p.fail(".limits.reassembly", "must be at least limits.message_size")
 	}
 	if c.BackPorts.Len() < limits.GNBs {
 		p.fail(".back_ports", fmt.Sprintf("needs a port for each of the %d gNBs of limits.gnbs", limits.GNBs))
 	}
-	if len(c.Listen) > 0 && c.Listen[0].Port >= c.BackPorts.First && c.Listen[0].Port <= c.BackPorts.Last && p.lines[".back_ports"] != 0 {
+	includesListenPort := len(c.Listen) > 0 && c.BackPorts.contains(c.Listen[0].Port)
+	if includesListenPort && p.isGiven(".back_ports") {
 		p.fail(".back_ports", "must not include the listen port")
 	}
 	p.completeSCTP(&c.SCTP)
 	p.checkAMFs(c)
 }
+
+func (p *parser) isGiven(key string) bool { return p.lines[key] != 0 }
 
 func isPort(text string) bool {
 	_, err := strconv.ParseUint(text, 10, 16)
@@ -86,7 +90,7 @@ func (p *parser) checkAddresses(key string, list []Endpoint, what string) {
 }
 
 func (p *parser) checkAMFs(c *Config) {
-	if len(c.AMFs) == 0 && p.lines[".amfs"] == 0 {
+	if len(c.AMFs) == 0 && !p.isGiven(".amfs") {
 		p.fail(".amfs", "missing: list the AMFs, or write `amfs: []` to add them later with `ngaplb ctl amf add`")
 	} else if len(c.AMFs) > bpf.MaxAMFs {
 		p.fail(".amfs", fmt.Sprintf("has more than %d AMFs", bpf.MaxAMFs))
@@ -96,7 +100,8 @@ func (p *parser) checkAMFs(c *Config) {
 		p.checkAMF(fmt.Sprintf(".amfs[%d]", i), &c.AMFs[i], c.AMFs[:i], c.Listen)
 	}
 	for i, amf := range c.AMFs {
-		if amf.Backup != "" && (amf.Backup == amf.Name || !slices.ContainsFunc(c.AMFs, func(a AMF) bool { return a.Name == amf.Backup })) {
+		isBackup := func(other AMF) bool { return other.Name == amf.Backup && other.Name != amf.Name }
+		if amf.Backup != "" && !slices.ContainsFunc(c.AMFs, isBackup) {
 			p.fail(fmt.Sprintf(".amfs[%d].backup", i), fmt.Sprintf("%q is not the name of another AMF", amf.Backup))
 		}
 	}
@@ -110,13 +115,8 @@ func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint)
 	if len(amf.Address) == 0 || slices.ContainsFunc(amf.Address, func(e Endpoint) bool { return e.Host == "" && !e.Addr.IsValid() }) {
 		return
 	}
-	if first := amf.Address[0]; amf.Name == "" {
-		if amf.Name = first.Host; amf.Name == "" {
-			amf.Name = strings.TrimLeft(first.Addr.String(), ":")
-		}
-		if first.Port != ngap.Port {
-			amf.Name += fmt.Sprint(":", first.Port)
-		}
+	if amf.Name == "" {
+		amf.Name = defaultName(amf.Address[0])
 	}
 	if !amfName.MatchString(amf.Name) {
 		p.fail(key+".name", fmt.Sprintf("%q must be letters, digits and _.:- and begin with a letter or digit", amf.Name))
@@ -142,9 +142,21 @@ func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint)
 	}
 }
 
+// defaultName names an AMF after its first address.
+func defaultName(first Endpoint) string {
+	name := first.Host
+	if name == "" {
+		name = strings.TrimLeft(first.Addr.String(), ":")
+	}
+	if first.Port != ngap.Port {
+		name += fmt.Sprint(":", first.Port)
+	}
+	return name
+}
+
 // checkRule refuses an empty list, which could mean all or none.
 func (p *parser) checkRule(key string, items int) {
-	if items == 0 && p.lines[key] != 0 {
+	if items == 0 && p.isGiven(key) {
 		p.fail(key, "is empty: leave it out to allow all, or drain the AMF to allow none")
 	} else if items > maxItems {
 		p.fail(key, fmt.Sprintf("has more than %d items", maxItems))

@@ -34,8 +34,9 @@ func (e *Endpoint) UnmarshalText(text []byte) error {
 		host, e.Port = name, uint16(n)
 	}
 	addr, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(host, "["), "]"))
-	switch e.Addr = addr.Unmap(); {
-	case err == nil && (e.Addr.IsGlobalUnicast() || e.Addr.IsLoopback() || e.Addr.Is4() && e.Addr.IsLinkLocalUnicast()) && addr.Zone() == "":
+	e.Addr = addr.Unmap()
+	switch {
+	case err == nil && isRoutableUnicast(e.Addr) && addr.Zone() == "":
 	case err == nil:
 		return fmt.Errorf("%s is not a routable address of one host: give such an address", addr)
 	case len(host) < 254 && hostName.MatchString(strings.ToLower(host)):
@@ -44,6 +45,12 @@ func (e *Endpoint) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%q is neither an IP address nor a DNS name", text)
 	}
 	return nil
+}
+
+// isRoutableUnicast leaves out IPv6's link-local addresses, which mean nothing without a zone.
+func isRoutableUnicast(addr netip.Addr) bool {
+	isLinkLocalV4 := addr.Is4() && addr.IsLinkLocalUnicast()
+	return addr.IsGlobalUnicast() || addr.IsLoopback() || isLinkLocalV4
 }
 
 // MarshalText implements encoding.TextMarshaler.
@@ -75,7 +82,7 @@ func (s *Source) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%q has a port: give the address alone, and the ports as back_ports", text)
 	}
 	var e Endpoint
-	if e.UnmarshalText(text) != nil || e.Host != "" {
+	if err := e.UnmarshalText(text); err != nil || e.Host != "" {
 		return fmt.Errorf("%q is not an IP address that this host could send from", text)
 	}
 	s.Addr = e.Addr
@@ -105,9 +112,12 @@ type PortRange struct{ First, Last uint16 }
 // Len is the number of ports.
 func (r PortRange) Len() int { return int(r.Last) - int(r.First) + 1 }
 
+func (r PortRange) contains(port uint16) bool { return r.First <= port && port <= r.Last }
+
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (r *PortRange) UnmarshalText(text []byte) error {
-	if _, err := fmt.Sscanf(strings.ReplaceAll(string(text), " ", "")+"\n", "%d-%d\n", &r.First, &r.Last); err != nil || r.First == 0 || r.Len() < 1 {
+	_, err := fmt.Sscanf(strings.ReplaceAll(string(text), " ", "")+"\n", "%d-%d\n", &r.First, &r.Last)
+	if err != nil || r.First == 0 || r.Len() < 1 {
 		return fmt.Errorf("%q is not a range of ports such as 10000-32767", text)
 	}
 	return nil
@@ -179,7 +189,8 @@ func (f *LogFormat) UnmarshalText(text []byte) error { return choose(f, text, Lo
 func choose[T ~string](into *T, text []byte, choices ...T) error {
 	names := make([]string, len(choices))
 	for i, choice := range choices {
-		if names[i] = string(choice); strings.EqualFold(strings.ReplaceAll(string(text), "-", "_"), names[i]) {
+		names[i] = string(choice)
+		if strings.EqualFold(strings.ReplaceAll(string(text), "-", "_"), names[i]) {
 			*into = choice
 			return nil
 		}

@@ -24,7 +24,8 @@ func Lookup(ctx context.Context, r Resolver, name string) ([]netip.Addr, error) 
 	defer cancel()
 	addrs, err := r.LookupNetIP(ctx, "ip4", name)
 	var dnsErr *net.DNSError
-	if err != nil && (!errors.As(err, &dnsErr) || dnsErr.IsNotFound) {
+	isInconclusive := errors.As(err, &dnsErr) && !dnsErr.IsNotFound
+	if err != nil && !isInconclusive {
 		if v6, err6 := r.LookupNetIP(ctx, "ip6", name); err6 == nil {
 			addrs, err = v6, nil
 		}

@@ -33,7 +33,8 @@ func TestWatchReportsChanges(t *testing.T) {
 	defer cancel()
 	var got []string
 	Watch(ctx, &script{"10.0.0.2 ::ffff:10.0.0.1", "10.0.0.1 10.0.0.2", "timeout", "timeout", "10.0.0.1", "none"}, "amf", time.Millisecond, func(addrs []netip.Addr, err error) {
-		if got = append(got, fmt.Sprint(addrs, err != nil)); len(got) == 4 {
+		got = append(got, fmt.Sprint(addrs, err != nil))
+		if len(got) == 4 {
 			cancel()
 		}
 	})

@@ -64,7 +64,8 @@ func Examine(cfg *config.Config) []Finding {
 
 	client := api.NewClient(cfg.ControlSocket)
 	status, err := client.Status()
-	if e.running = err == nil; e.running {
+	e.running = err == nil
+	if e.running {
 		e.note("daemon", OK, fmt.Sprintf("running as process %d, health %s", status.PID, status.Health), "")
 	} else {
 		e.checkLeftovers()
@@ -80,7 +81,7 @@ func Examine(cfg *config.Config) []Finding {
 		return e.findings
 	}
 
-	amfs := e.resolve()
+	amfs := e.resolveAMFs()
 	e.checkAddresses()
 	e.checkInterfaces(amfs)
 	e.checkPolicyWatch()

@@ -89,7 +89,8 @@ func (e *examination) checkInterfaces(amfs []target) {
 }
 
 func (e *examination) checkInterface(i host.Interface) {
-	check, mode := "interface "+i.Name, ctrl.ModeFor(e.XDPMode, i)
+	check := "interface " + i.Name
+	mode := ctrl.ModeFor(e.XDPMode, i)
 	isOccupied := i.Program != 0 && e.privileged && !bpf.IsAttached(e.StateDir, i.Index)
 	switch {
 	case !i.Up:

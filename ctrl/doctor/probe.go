@@ -27,12 +27,13 @@ type target struct {
 	netip.AddrPort
 }
 
-func (e *examination) resolve() (targets []target) {
+func (e *examination) resolveAMFs() (targets []target) {
 	for _, amf := range e.AMFs {
 		addrs := config.Addrs(amf.Address)
 		if name := amf.Address[0].Host; name != "" {
 			var err error
-			if addrs, err = discovery.Lookup(context.Background(), net.DefaultResolver, name); err != nil {
+			addrs, err = discovery.Lookup(context.Background(), net.DefaultResolver, name)
+			if err != nil {
 				e.note("AMF "+amf.Name, Failed, err.Error(), "check the name and this host's resolver")
 			}
 		}
@@ -61,27 +62,33 @@ func (e *examination) probe(targets []target) {
 func (e *examination) probeOne(t target, source netip.Addr) Finding {
 	f := Finding{Check: "AMF " + t.name, Result: Failed}
 	if !source.IsValid() {
-		f.Detail, f.Fix = fmt.Sprintf("no route to %v", t.Addr()), "add one with `ip route add`; if it is in a VRF or behind a rule by source, set `source`"
+		f.Detail = fmt.Sprintf("no route to %v", t.Addr())
+		f.Fix = "add one with `ip route add`; if it is in a VRF or behind a rule by source, set `source`"
 		return f
 	}
 	verdict := e.router.Policies.Verdict(xfrm.Out, netip.AddrPortFrom(source, 0), netip.AddrPortFrom(t.Addr(), 0))
 	if verdict != xfrm.Bypass && e.router.Policies.NamePorts {
 		// This socket's packet would miss such a policy, and leave in the clear.
-		f.Result, f.Detail = Note, fmt.Sprintf("%v was not tried, since IPsec policies go by port: a running daemon tries it", t.AddrPort)
+		f.Result = Note
+		f.Detail = fmt.Sprintf("%v was not tried, since IPsec policies go by port: a running daemon tries it", t.AddrPort)
 		return f
 	}
 
 	amf := refusal.Peer{IsAMF: true, Port: t.Port(), Local: source}
 	opening := refusal.InboundOpening(t.Addr(), amf)
-	switch err := e.sendInit(source, t.AddrPort); {
+	err := e.sendInit(source, t.AddrPort)
+	switch {
 	case err == nil:
-		f.Result, f.Detail = OK, fmt.Sprintf("%v answers", t.AddrPort)
+		f.Result = OK
+		f.Detail = fmt.Sprintf("%v answers", t.AddrPort)
 	case errors.Is(err, syscall.EPERM):
 		f.Detail, f.Fix = refusal.Refusal{Peer: t.AddrPort, Errno: syscall.EPERM}.Explain(e.router.View, amf)
 	case errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ENOPROTOOPT) || errors.Is(err, syscall.EPROTO):
-		f.Detail, f.Fix = fmt.Sprintf("the AMF is down: its host answers, but nothing listens on %v", t.AddrPort), "start the AMF, and check its NGAP address"
+		f.Detail = fmt.Sprintf("the AMF is down: its host answers, but nothing listens on %v", t.AddrPort)
+		f.Fix = "start the AMF, and check its NGAP address"
 	case verdict == xfrm.Protect:
-		f.Detail, f.Fix = fmt.Sprintf("no answer from %v, which an IPsec policy covers", t.AddrPort), "check that the tunnel is up, and the AMF"
+		f.Detail = fmt.Sprintf("no answer from %v, which an IPsec policy covers", t.AddrPort)
+		f.Fix = "check that the tunnel is up, and the AMF"
 	case e.router.Ruleset.IsClosed(opening):
 		f.Detail = fmt.Sprintf("no answer from %v: the AMF is down, or the firewall's input chain drops its answer", t.AddrPort)
 		f.Fix = "unless a rule admits established traffic, run `" + e.router.Ruleset.Command(opening) + "`"

@@ -3,16 +3,13 @@ package host
 import (
 	"fmt"
 	"net"
-	"sync"
 	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"ngaplb/internal/hostnet"
-	"ngaplb/internal/netfilter"
 	"ngaplb/internal/xfrm"
 )
 
@@ -25,101 +22,6 @@ const (
 	policies
 	ruleset
 )
-
-// event is a change. Lost says that some were lost, and that no more will come.
-type event struct {
-	parts     parts
-	neighbour syscall.NetlinkMessage
-	lost      bool
-}
-
-// subscription is a stream of netlink events.
-type subscription struct {
-	sockets []*nl.NetlinkSocket
-	events  chan event
-	reading sync.WaitGroup
-}
-
-// subscribe starts a stream, and then reads the state that it continues from.
-func (h *Host) subscribe() (*subscription, error) {
-	s := &subscription{events: make(chan event, 256)}
-	if err := h.openStreams(s); err != nil {
-		s.close()
-		return nil, fmt.Errorf("following the host's network: %w", err)
-	}
-	if err := h.reload(routing | neighbours | policies | ruleset); err != nil {
-		s.close()
-		return nil, err
-	}
-	return s, nil
-}
-
-func (h *Host) openStreams(s *subscription) error {
-	routes, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_NEIGH, unix.RTNLGRP_LINK, unix.RTNLGRP_TC, unix.RTNLGRP_NEXTHOP,
-		unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE)
-	if err != nil {
-		return err
-	}
-	s.add(routes, classifyRouting)
-
-	firewall, err := netfilter.Subscribe()
-	if err != nil {
-		return err
-	}
-	s.add(firewall, func(syscall.NetlinkMessage) event { return event{parts: ruleset} })
-
-	ipsec, err := nl.Subscribe(unix.NETLINK_XFRM, xfrm.Groups...)
-	if xfrm.IsAbsent(err) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	s.add(ipsec, h.classifyPolicy)
-	return nil
-}
-
-func classifyRouting(m syscall.NetlinkMessage) event {
-	if m.Header.Type == unix.RTM_NEWNEIGH || m.Header.Type == unix.RTM_DELNEIGH {
-		return event{neighbour: m}
-	}
-	return event{parts: routing}
-}
-
-func (h *Host) classifyPolicy(m syscall.NetlinkMessage) event {
-	if m.Header.Type == nl.XFRM_MSG_EXPIRE { // of an SA
-		return event{}
-	}
-	h.policies.announced.Add(1)
-	return event{parts: policies}
-}
-
-func (s *subscription) add(socket *nl.NetlinkSocket, classify func(syscall.NetlinkMessage) event) {
-	s.sockets = append(s.sockets, socket)
-	s.reading.Go(func() {
-		for {
-			messages, _, err := socket.Receive()
-			if err != nil {
-				s.events <- event{lost: true}
-				return
-			}
-			for _, m := range messages {
-				s.events <- classify(m)
-			}
-		}
-	})
-}
-
-func (s *subscription) close() {
-	for _, socket := range s.sockets {
-		socket.Close()
-	}
-	go func() {
-		s.reading.Wait()
-		close(s.events)
-	}()
-	for range s.events {
-	}
-}
 
 // readView keeps of the present view the parts that have not changed.
 func (h *Host) readView(changed parts) (view *hostnet.View, err error) {
@@ -141,7 +43,8 @@ func (h *Host) readView(changed parts) (view *hostnet.View, err error) {
 
 // reload reads these parts again, and forgets the routes.
 func (h *Host) reload(changed parts) error {
-	digest, announced := h.policies.seen(), h.policies.announced.Load()
+	digest := h.policies.seen()
+	announced := h.policies.announced.Load()
 	view, err := h.readView(changed)
 	if err != nil {
 		return err
@@ -167,16 +70,16 @@ func (h *Host) reload(changed parts) error {
 		h.neighbours = make(map[hostnet.Hop]net.HardwareAddr)
 	}
 	for i := range entries {
-		h.learn(&entries[i], true)
+		h.learnNeighbour(&entries[i], true)
 	}
 	for _, id := range h.hopIDs {
-		h.publish(id)
+		h.publishHop(id)
 	}
-	h.changed()
+	h.announceChange()
 	return nil
 }
 
-func (h *Host) learn(n *netlink.Neigh, present bool) {
+func (h *Host) learnNeighbour(n *netlink.Neigh, present bool) {
 	key := hostnet.Hop{Device: n.LinkIndex, Neighbour: hostnet.AddrOf(n.IP)}
 	if !present || len(n.HardwareAddr) == 0 {
 		delete(h.neighbours, key)
@@ -184,15 +87,15 @@ func (h *Host) learn(n *netlink.Neigh, present bool) {
 	}
 	h.neighbours[key] = n.HardwareAddr
 	if id := h.hopIDs[key]; id != 0 {
-		h.publish(id)
+		h.publishHop(id)
 	}
 }
 
-func (h *Host) learnFrom(m syscall.NetlinkMessage) {
+func (h *Host) takeNeighbourEvent(m syscall.NetlinkMessage) {
 	if n, err := netlink.NeighDeserialize(m.Data); err == nil {
 		h.mu.Lock()
 		defer h.mu.Unlock()
-		h.learn(n, m.Header.Type == unix.RTM_NEWNEIGH)
+		h.learnNeighbour(n, m.Header.Type == unix.RTM_NEWNEIGH)
 	}
 }
 
@@ -227,7 +130,7 @@ func (h *Host) follow(s *subscription) {
 		case <-h.done:
 			return
 		case r := <-h.requests:
-			h.resolve(r)
+			h.resolveNeighbour(r)
 		case <-h.recheck:
 			unread.add(policies, 0)
 		case <-rulesetDue.C:
@@ -245,12 +148,13 @@ func (h *Host) follow(s *subscription) {
 			resubscribe = time.After(time.Second)
 			if fresh, err := h.subscribe(); err == nil {
 				s.close()
-				s, resubscribe = fresh, nil
+				s = fresh
+				resubscribe = nil
 			}
 		case e := <-s.events:
 			unread.add(e.parts, settling)
 			if e.neighbour.Data != nil {
-				h.learnFrom(e.neighbour)
+				h.takeNeighbourEvent(e.neighbour)
 			}
 			if e.lost {
 				resubscribe = time.After(settling)

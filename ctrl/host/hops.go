@@ -56,19 +56,21 @@ func (h *Host) RouteFrom(local, peer netip.AddrPort) (sctp.Route, bool) {
 	if found.Detour != "" {
 		route.Way = bpf.WayStack
 	} else if found.Source.IsValid() {
-		route.Hop = h.take(found.Hop)
+		route.Hop = h.referenceHop(found.Hop)
 	}
 	return route, found.Source.IsValid()
 }
 
-func (h *Host) take(next hostnet.Hop) bpf.HopID {
+func (h *Host) referenceHop(next hostnet.Hop) bpf.HopID {
 	id := h.hopIDs[next]
 	if id == 0 && len(h.free) > 0 {
-		id, h.free = h.free[0], h.free[1:]
-		h.hopIDs[next], h.hops[id] = id, hop{Hop: next}
-		h.publish(id)
+		id = h.free[0]
+		h.free = h.free[1:]
+		h.hopIDs[next] = id
+		h.hops[id] = hop{Hop: next}
+		h.publishHop(id)
 		if h.table[id].Ifindex == 0 {
-			h.ask(request{Hop: next})
+			h.requestResolution(request{Hop: next})
 		}
 	}
 	h.hops[id].references++
@@ -82,13 +84,14 @@ func (h *Host) Release(id bpf.HopID) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.hops[id].references--; h.hops[id].references == 0 {
+	h.hops[id].references--
+	if h.hops[id].references == 0 {
 		delete(h.hopIDs, h.hops[id].Hop)
-		h.retire(id)
+		h.freeHop(id)
 	}
 }
 
-func (h *Host) retire(id bpf.HopID) {
+func (h *Host) freeHop(id bpf.HopID) {
 	atomic.StoreUint32(&h.table[id].Ifindex, 0)
 	h.free = append(h.free, id)
 }
@@ -98,7 +101,7 @@ func (h *Host) Settle() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, id := range h.inherited {
-		h.retire(id)
+		h.freeHop(id)
 	}
 	h.inherited = nil
 }
@@ -110,18 +113,20 @@ func (h *Host) Suspect(id bpf.HopID) {
 	defer h.mu.Unlock()
 	if hop := &h.hops[id]; id != 0 && Now().Sub(hop.suspectedAt) > suspicionSpacing {
 		hop.suspectedAt = Now()
-		h.ask(request{Hop: hop.Hop, afresh: true})
+		h.requestResolution(request{Hop: hop.Hop, afresh: true})
 	}
 }
 
-// publish writes what is known of a hop to the table. A MAC address that has lapsed stays there
+// publishHop writes what is known of a hop to the table. A MAC address that has lapsed stays there
 // until there is a better one.
-func (h *Host) publish(id bpf.HopID) {
-	device, mac := h.View().Links[h.hops[id].Device], h.neighbours[h.hops[id].Hop]
+func (h *Host) publishHop(id bpf.HopID) {
+	device := h.View().Links[h.hops[id].Device]
+	mac := h.neighbours[h.hops[id].Hop]
 	if device == nil || len(device.Attrs().HardwareAddr) != 6 || len(mac) != 6 {
 		return
 	}
-	link, entry := device.Attrs(), &h.table[id]
+	link := device.Attrs()
+	entry := &h.table[id]
 	if want := (bpf.Hop{DstMAC: [6]byte(mac), SrcMAC: [6]byte(link.HardwareAddr), Ifindex: uint32(link.Index)}); *entry != want {
 		atomic.StoreUint32(&entry.Ifindex, 0)
 		entry.DstMAC, entry.SrcMAC = want.DstMAC, want.SrcMAC

@@ -6,7 +6,6 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -96,8 +95,8 @@ func (h *Host) openSockets() (err error) {
 	if err != nil {
 		return err
 	}
-	h.closers = append(h.closers, h.Sender.Close, h.close)
-	return h.open()
+	h.closers = append(h.closers, h.Sender.Close, h.stack.close)
+	return h.stack.open()
 }
 
 // Close stops following the host. The table stays as it is.
@@ -115,27 +114,9 @@ func (h *Host) View() *hostnet.View { return h.view.Load() }
 // Changes fires after addresses, links, routes, rules, policies or filters have changed.
 func (h *Host) Changes() <-chan struct{} { return h.changes }
 
-func (h *Host) changed() {
+func (h *Host) announceChange() {
 	select {
 	case h.changes <- struct{}{}:
 	default:
 	}
 }
-
-// Now reads the clock that the kernel programs read.
-func Now() bpf.Instant { return startInstant.Add(time.Since(start)) }
-
-var start, startInstant = func() (time.Time, bpf.Instant) {
-	// Go's monotonic clock is the same one from another origin. The best of a few tries finds it.
-	var best time.Time
-	var instant bpf.Instant
-	for least, i := time.Hour, 0; i < 8; i++ {
-		var ts unix.Timespec
-		before := time.Now()
-		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // cannot fail
-		if took := time.Since(before); took < least {
-			least, best, instant = took, before, bpf.Instant(ts.Nano())
-		}
-	}
-	return best, instant
-}()

@@ -19,7 +19,7 @@ var needed = [...]struct {
 	number int
 }{{"CAP_BPF", unix.CAP_BPF}, {"CAP_PERFMON", unix.CAP_PERFMON}, {"CAP_NET_ADMIN", unix.CAP_NET_ADMIN}, {"CAP_NET_RAW", unix.CAP_NET_RAW}}
 
-func effective() capabilities {
+func effectiveCapabilities() capabilities {
 	var data [2]unix.CapUserData
 	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &data[0]) // failing, it leaves none
 	return capabilities(data[1].Effective)<<32 | capabilities(data[0].Effective)
@@ -27,7 +27,7 @@ func effective() capabilities {
 
 // CheckPrivileges names the capabilities that the process lacks.
 func CheckPrivileges() error {
-	has := effective()
+	has := effectiveCapabilities()
 	if has&capability(unix.CAP_SYS_ADMIN) != 0 {
 		has |= capability(unix.CAP_BPF) | capability(unix.CAP_PERFMON)
 	}
@@ -43,27 +43,11 @@ func CheckPrivileges() error {
 	return nil
 }
 
-// KernelRelease is the running kernel's version.
-func KernelRelease() string {
-	var name unix.Utsname
-	_ = unix.Uname(&name) // cannot fail
-	return unix.ByteSliceToString(name.Release[:])
-}
-
-// CheckKernel refuses a release older than the datapath needs.
-func CheckKernel(release string) error {
-	var major, minor int
-	if _, err := fmt.Sscanf(release, "%d.%d", &major, &minor); err == nil && (major < 6 || major == 6 && minor < 1) {
-		return fmt.Errorf("this kernel is %s, and ngaplb needs Linux 6.1 or later", release)
-	}
-	return nil
-}
-
 // DropPrivileges leaves every thread with the four capabilities that the daemon goes on needing.
 // Only if it could not otherwise use one of its files does it keep the one that overrides file
 // permissions.
 func DropPrivileges(readable, writable []string) error {
-	has := effective()
+	has := effectiveCapabilities()
 	var keep capabilities
 	for _, c := range needed {
 		keep |= capability(c.number)
@@ -90,7 +74,8 @@ func setCapabilities(effective, permitted capabilities) error {
 		{Effective: uint32(effective), Permitted: uint32(permitted)},
 		{Effective: uint32(effective >> 32), Permitted: uint32(permitted >> 32)},
 	}
-	if _, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET, uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&data)), 0); errno != 0 {
+	_, _, errno := syscall.AllThreadsSyscall(unix.SYS_CAPSET, uintptr(unsafe.Pointer(&header)), uintptr(unsafe.Pointer(&data)), 0)
+	if errno != 0 {
 		return fmt.Errorf("dropping capabilities, which needs a build without cgo: %w", errno)
 	}
 	return nil

@@ -27,21 +27,23 @@ type request struct {
 	fallback net.HardwareAddr
 }
 
-// ask never waits. A request that is lost is made good by the first packet that Go sends there.
-func (h *Host) ask(r request) {
+// requestResolution never waits. A request that is lost is made good by the first packet that Go sends there.
+func (h *Host) requestResolution(r request) {
 	select {
 	case h.requests <- r:
 	default:
 	}
 }
 
-func (h *Host) resolve(r request) {
-	entry, known := netlink.Neigh{LinkIndex: r.Device, IP: r.Neighbour.AsSlice()}, kernelEntry(r.Hop)
+func (h *Host) resolveNeighbour(r request) {
+	entry := netlink.Neigh{LinkIndex: r.Device, IP: r.Neighbour.AsSlice()}
+	known := kernelEntry(r.Hop)
 	switch {
 	case r.fallback != nil:
 		if known.State == netlink.NUD_INCOMPLETE {
 			// The kernel uses the address while it probes it, and drops it if that fails too.
-			entry.HardwareAddr, entry.State = r.fallback, netlink.NUD_PROBE
+			entry.HardwareAddr = r.fallback
+			entry.State = netlink.NUD_PROBE
 			_ = h.netlink.NeighAppend(&entry) // unlike NeighSet, this yields to an answer that has just come
 		}
 		return
@@ -52,7 +54,7 @@ func (h *Host) resolve(r request) {
 	case r.afresh && len(known.HardwareAddr) > 0:
 		_ = h.netlink.NeighDel(&entry)
 		if known.State != netlink.NUD_PROBE { // else it has had its chance, and would keep a late answer out
-			time.AfterFunc(answerTime, func() { h.ask(request{Hop: r.Hop, fallback: known.HardwareAddr}) })
+			time.AfterFunc(answerTime, func() { h.requestResolution(request{Hop: r.Hop, fallback: known.HardwareAddr}) })
 		}
 	}
 	entry.Flags = netlink.NTF_USE

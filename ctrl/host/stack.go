@@ -102,7 +102,7 @@ func (h *Host) Flush() {
 }
 
 func (h *Host) report(e rawsock.Envelope, errno unix.Errno) {
-	h.count(e, errno)
+	h.countError(e, errno)
 	if h.OnSent != nil {
 		h.OnSent(e.Dst, errno)
 	}

@@ -62,7 +62,8 @@ func Look(listen, amfs []netip.Addr, named []string, inUse []int) (*Survey, erro
 
 // LookAt is Look for devices that have been read.
 func LookAt(devices hostnet.Devices, listen, amfs []netip.Addr, named []string, inUse []int) (*Survey, error) {
-	s, wanted := &Survey{}, slices.Clone(inUse)
+	s := &Survey{}
+	wanted := slices.Clone(inUse)
 	for _, addr := range listen {
 		if devices.Has(addr) {
 			s.Present = append(s.Present, addr)
@@ -86,7 +87,7 @@ func LookAt(devices hostnet.Devices, listen, amfs []netip.Addr, named []string, 
 	slices.Sort(wanted)
 	for _, index := range slices.Compact(wanted) {
 		if link := devices.Links[index]; link != nil && hostnet.Unfit(link) == "" {
-			s.Interfaces = append(s.Interfaces, describe(link, devices))
+			s.Interfaces = append(s.Interfaces, describeInterface(link, devices))
 		}
 	}
 	return s, errors.Join(errs...)
@@ -97,8 +98,8 @@ func LookAt(devices hostnet.Devices, listen, amfs []netip.Addr, named []string, 
 func routesTo(addr netip.Addr, directOnly bool) (indexes []int) {
 	routes, _ := netlink.RouteGetWithOptions(addr.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
 	for _, r := range routes {
-		isRouted := r.Gw != nil || len(r.MultiPath) > 0
-		if r.Type == unix.RTN_LOCAL || directOnly && isRouted {
+		hasUnwantedGateway := directOnly && (r.Gw != nil || len(r.MultiPath) > 0)
+		if r.Type == unix.RTN_LOCAL || hasUnwantedGateway {
 			continue
 		}
 		indexes = append(indexes, r.LinkIndex)
@@ -112,7 +113,7 @@ func routesTo(addr netip.Addr, directOnly bool) (indexes []int) {
 // softwareKinds are the Ethernet devices that no kernel gives native XDP.
 var softwareKinds = []string{"vlan", "bridge", "macvlan", "ipvlan", "vxlan", "geneve", "gretap", "ip6gretap", "openvswitch", "team"}
 
-func describe(link netlink.Link, devices hostnet.Devices) Interface {
+func describeInterface(link netlink.Link, devices hostnet.Devices) Interface {
 	attrs := link.Attrs()
 	i := Interface{
 		Index: attrs.Index, Name: attrs.Name, MTU: attrs.MTU, Up: attrs.RawFlags&unix.IFF_RUNNING != 0,
@@ -123,7 +124,9 @@ func describe(link netlink.Link, devices hostnet.Devices) Interface {
 		i.Program = attrs.Xdp.ProgId
 	}
 	for _, other := range devices.Links {
-		i.Tagged = i.Tagged || other.Type() == "vlan" && other.Attrs().ParentIndex == attrs.Index
+		if other.Type() == "vlan" && other.Attrs().ParentIndex == attrs.Index {
+			i.Tagged = true
+		}
 	}
 	return i
 }

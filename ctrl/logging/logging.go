@@ -74,7 +74,8 @@ func (l limited) Handle(ctx context.Context, r slog.Record) error {
 	b := entry.(*budget)
 	b.Lock()
 	defer b.Unlock()
-	if !b.limiter.AllowN(r.Time, 1) {
+	gotToken := b.limiter.AllowN(r.Time, 1)
+	if !gotToken {
 		b.suppressed++
 		return nil
 	}

@@ -70,7 +70,7 @@ func (s sink) byReason(name, help string, counts api.Counts) {
 	}
 }
 
-func one(is bool) float64 {
+func oneIf(is bool) float64 {
 	if is {
 		return 1
 	}
@@ -104,7 +104,7 @@ func (s sink) status(status api.Status) {
 	s.gauge("build_info", "The running version.", "version")(1, status.Version)
 	health := s.gauge("health", "1 for the daemon's present health.", "state")
 	for _, h := range []api.Health{api.OK, api.Degraded, api.Down, api.Standby} {
-		health(one(status.Health == h), string(h))
+		health(oneIf(status.Health == h), string(h))
 	}
 	s.gauge("warnings", "Warnings that `ngaplb ctl status` shows.")(float64(len(status.Warnings)))
 	warning := s.gauge("warning", "Warnings of one kind; `ngaplb ctl status` gives the fix.", "kind")
@@ -152,13 +152,13 @@ func (s sink) amfs(amfs []api.AMF) {
 	firstAnswer := prometheus.NewDesc("ngaplb_amf_first_answer_seconds", "Time from an Initial UE Message to the AMF's first message for that UE.", []string{"amf"}, nil)
 	for _, a := range amfs {
 		for _, each := range []api.AMFState{api.AMFUp, api.AMFIdle, api.AMFConnecting, api.AMFRefusing, api.AMFUnavailable, api.AMFDown} {
-			state(one(a.State == each), a.Name, string(each))
+			state(oneIf(a.State == each), a.Name, string(each))
 		}
 		for kind, n := range countKinds(a.Warnings) {
 			warning(n, a.Name, string(kind))
 		}
 		admin(1, a.Name, a.Admin)
-		overloaded(one(a.Overloaded), a.Name)
+		overloaded(oneIf(a.Overloaded), a.Name)
 		weight(float64(a.Weight), a.Name)
 		ues(float64(a.UEs), a.Name)
 		gnbs(float64(a.GNBs), a.Name, "accepted")

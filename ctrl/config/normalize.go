@@ -18,8 +18,8 @@ var (
 	bracketedIPv6 = regexp.MustCompile(`(?m)(^|[\s,\[])(\[[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*\](?::[0-9]+|/[0-9]+)?)`)
 )
 
-// clean turns a file as editors save it into plain UTF-8 YAML with the same lines.
-func clean(data []byte) ([]byte, error) {
+// normalize turns a file as editors save it into plain UTF-8 YAML with the same lines.
+func normalize(data []byte) ([]byte, error) {
 	decoder := unicode.BOMOverride(transform.Nop)
 	if len(data) >= 2 && (data[0] == 0) != (data[1] == 0) { // UTF-16 without a byte-order mark
 		decoder = unicode.UTF16(unicode.Endianness(data[1] == 0), unicode.IgnoreBOM).NewDecoder()
@@ -34,15 +34,18 @@ func clean(data []byte) ([]byte, error) {
 		if !utf8.Valid(line) { // in a comment, the code page does not matter
 			line = comment.ReplaceAll(line, nil)
 		}
-		if line = bytes.TrimRight(line, " \t"); !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
+		line = bytes.TrimRight(line, " \t")
+		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
 			return nil, fmt.Errorf("line %d: not UTF-8 or UTF-16: save the file as UTF-8", i+1)
 		}
 		if indent := len(line) - len(bytes.TrimLeft(line, " \t")); bytes.IndexByte(line[:indent], '\t') >= 0 {
-			if line = line[indent:]; line[0] != '#' {
+			line = line[indent:]
+			if line[0] != '#' {
 				return nil, fmt.Errorf("line %d: indented with a tab, which YAML forbids: use spaces", i+1)
 			}
 		}
-		out = append(append(out, bracketedIPv6.ReplaceAll(line, []byte(`$1"$2"`))...), '\n')
+		out = append(out, bracketedIPv6.ReplaceAll(line, []byte(`$1"$2"`))...)
+		out = append(out, '\n')
 	}
 	return out, nil
 }
