@@ -44,8 +44,8 @@ func (e *Endpoint) onInit(p *packet, c chunk.TLV) {
 
 func (e *Endpoint) allows(addr netip.Addr) bool { return e.config.Allow == nil || e.config.Allow(addr) }
 
-// usable are those of a peer's listed addresses that an association would take.
-func (e *Endpoint) usable(a *association, listed []netip.Addr) []netip.Addr {
+// usableAddresses are those of a peer's listed addresses that an association would take.
+func (e *Endpoint) usableAddresses(a *association, listed []netip.Addr) []netip.Addr {
 	ours := e.sources(a)
 	return slices.DeleteFunc(slices.Clone(listed), func(addr netip.Addr) bool {
 		if slices.Contains(ours, addr) {
@@ -60,7 +60,7 @@ func (e *Endpoint) newAddresses(a *association, o offer) []netip.Addr {
 	if a == nil || a.State == bpf.StateCookieWait {
 		return nil
 	}
-	return slices.DeleteFunc(e.usable(a, o.addresses), a.lists)
+	return slices.DeleteFunc(e.usableAddresses(a, o.addresses), a.isPeerAddress)
 }
 
 // refuseNewAddresses is §5.2.2. If the peer has really restarted, the heartbeat draws an ABORT, and
@@ -85,14 +85,14 @@ func (e *Endpoint) answerInit(existing *association, p *packet, o offer) {
 		state.Tag, state.FirstTSN = existing.LocalTag, existing.NextTSN
 	}
 	ours = slices.DeleteFunc(ours, o.lacksFamilyOf)
-	value := chunk.AppendParameter(e.appendOffer(state.Tag, state.FirstTSN, ours), chunk.StateCookie, key.bake(state, o.addresses))
+	value := chunk.AppendParameter(e.appendOffer(state.Tag, state.FirstTSN, ours), chunk.StateCookie, key.signedCookie(state, o.addresses))
 	for _, unknown := range o.unrecognized {
-		value = chunk.AppendParameter(value, chunk.UnrecognizedParameter, padded(unknown))
+		value = chunk.AppendParameter(value, chunk.UnrecognizedParameter, paddedCopy(unknown))
 	}
 	e.reply(p, o.Tag, chunk.InitAck, 0, value)
 }
 
-func padded(t chunk.TLV) []byte {
+func paddedCopy(t chunk.TLV) []byte {
 	return append(slices.Clone(t), make([]byte, chunk.Padded(len(t))-len(t))...)
 }
 
@@ -121,8 +121,8 @@ func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
 
 	if a != nil { // cases B and D: both ends dialled
 		e.edit(a)
-		e.agreeOnPaths(a, state.addresses)
-		a.agree(state.Peer)
+		e.applyPeerAddresses(a, state.addresses)
+		a.applyPeerInit(state.Peer)
 	} else {
 		a = e.accept(p, state)
 	}
@@ -172,10 +172,10 @@ func (e *Endpoint) accept(p *packet, state openedCookie) *association {
 	}
 	a := e.open(shared, state.FirstTSN)
 	a.locals = locals
-	a.agree(state.Peer)
+	a.applyPeerInit(state.Peer)
 	e.openPath(a, primaryPath, bpf.Address{Bytes: state.Local}.Addr(), peer.Addr())
-	e.confirm(a, primaryPath)
-	e.keepOthers(a, state.addresses)
+	e.confirmPath(a, primaryPath)
+	e.keepListedAddresses(a, state.addresses)
 	return a
 }
 

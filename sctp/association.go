@@ -79,8 +79,8 @@ func (e *Endpoint) register(id ID) *association {
 	return a
 }
 
-// agree takes over what the peer's INIT or INIT ACK said.
-func (a *association) agree(peer chunk.InitFields) {
+// applyPeerInit takes over what the peer's INIT or INIT ACK said.
+func (a *association) applyPeerInit(peer chunk.InitFields) {
 	a.PeerTag = peer.Tag
 	a.ReceivedTSN = bpf.TSN(peer.TSN - 1)
 	a.PeerWindow = peer.Window
@@ -93,7 +93,7 @@ func (e *Endpoint) establish(a *association) {
 	a.deadline = 0
 	a.handshake = nil
 	a.restartCwnd()
-	a.findNarrowest()
+	a.updateNarrowestMTU()
 	a.allowForHandshake(e.now.Sub(a.askedAt))
 	for i := range pathIndex(bpf.MaxPaths) {
 		e.planFirstSearch(a, i)
@@ -141,7 +141,7 @@ func (e *Endpoint) release(a *association) {
 	e.mem.Withdraw(a.id)
 	delete(e.byTag, a.key())
 	for i := range pathIndex(bpf.MaxPaths) {
-		e.unlist(a, i)
+		e.releasePath(a, i)
 	}
 	for c := a.Unsent; c != 0; c = e.mem.Cell(c).Next {
 		e.mem.TakeOver(c, a.Side)

@@ -67,7 +67,7 @@ func (e *Endpoint) renewCookieKey() {
 	e.loadCookieKeys()
 }
 
-func (k cookieKey) bake(c cookie, addresses []netip.Addr) []byte {
+func (k cookieKey) signedCookie(c cookie, addresses []netip.Addr) []byte {
 	data, _ := binary.Append(nil, binary.BigEndian, c) // a fixed-size struct cannot fail
 	data = appendAddresses(data, addresses)
 	return append(data, k.sign(data)...)

@@ -35,7 +35,7 @@ func (e *Endpoint) Dial(gnb bpf.GNBID, amf bpf.AMFIndex, localPort uint16, peers
 	a := e.open(shared, bpf.TSN(random32()))
 	for i := range pathIndex(len(routed)) {
 		e.openPath(a, i, sources[i], routed[i])
-		e.confirm(a, i) // §5.4: the user gave it
+		e.confirmPath(a, i) // §5.4: the user gave it
 	}
 	var families []byte
 	if slices.ContainsFunc(a.locals, netip.Addr.Is4) {
@@ -68,7 +68,7 @@ func (e *Endpoint) startT1(a *association, chunks []byte) {
 
 // sendHandshake doubles the timeout only once, since the user dials again with a back-off of its own.
 func (e *Endpoint) sendHandshake(a *association) {
-	e.out = append(e.begin(a), a.handshake...)
+	e.out = append(e.beginPacket(a), a.handshake...)
 	e.send(a, a.LivePath)
 	a.deadline = e.now.Add(a.timers.rto(estimate{backoff: min(a.tries, 1)}))
 	a.tries++
@@ -110,13 +110,13 @@ func (e *Endpoint) onInitAck(a *association, p *packet, c chunk.TLV) {
 	if isTranslated := !o.listsSource && a.Paths[answering].Way == bpf.WayUnproven; isTranslated {
 		o.addresses = o.addresses[:1]
 	}
-	e.agreeOnPaths(a, o.addresses)
-	a.agree(o.InitFields)
+	e.applyPeerAddresses(a, o.addresses)
+	a.applyPeerInit(o.InitFields)
 
 	chunks := chunk.Append(nil, chunk.CookieEcho, 0, o.cookie)
 	var unknown []byte
 	for _, parameter := range o.unrecognized {
-		unknown = append(unknown, padded(parameter)...)
+		unknown = append(unknown, paddedCopy(parameter)...)
 	}
 	if unknown != nil {
 		chunks = chunk.Append(chunks, chunk.Error, 0, chunk.AppendParameter(nil, chunk.UnrecognizedParameters, unknown))
@@ -140,8 +140,8 @@ func (e *Endpoint) refuseInitAck(a *association, p *packet, o offer) {
 	e.end(a, Violation)
 }
 
-// agreeOnPaths takes the addresses that a dialled peer owns to, of which the first has just spoken.
-func (e *Endpoint) agreeOnPaths(a *association, addresses []netip.Addr) {
+// applyPeerAddresses takes the addresses that a dialled peer owns to, of which the first has just spoken.
+func (e *Endpoint) applyPeerAddresses(a *association, addresses []netip.Addr) {
 	if i, ok := a.pathTo(addresses[0]); ok && a.isConfirmed(i) {
 		e.moveTo(a, i)
 	}
@@ -150,11 +150,11 @@ func (e *Endpoint) agreeOnPaths(a *association, addresses []netip.Addr) {
 	for i := range pathIndex(bpf.MaxPaths) {
 		// Any other would answer with an ABORT.
 		if path := &a.Paths[i]; i != a.LivePath && !slices.Contains(addresses, path.Peer.Addr()) {
-			e.unlist(a, i)
+			e.releasePath(a, i)
 			path.State = bpf.PathStateUnused
 		}
 	}
-	e.keepOthers(a, addresses)
+	e.keepListedAddresses(a, addresses)
 }
 
 // onError acts on the one error that asks for it (§5.2.6). The user dials again.

@@ -189,8 +189,8 @@ func (e *Endpoint) Flush() {
 	e.touched = e.touched[:0]
 }
 
-// touch puts an association on the list for Flush, and has its timers looked at.
-func (e *Endpoint) touch(a *association) {
+// markForFlush puts an association on the list for Flush, and has its timers looked at.
+func (e *Endpoint) markForFlush(a *association) {
 	e.mem.Watch(a.id)
 	if !a.touched {
 		a.touched = true

@@ -46,12 +46,12 @@ func (e *Endpoint) revivePath(a *association, i pathIndex) {
 	a.paths[i].errors = 0
 	if a.Paths[i].State != bpf.PathStateActive {
 		e.edit(a)
-		e.confirm(a, i)
+		e.confirmPath(a, i)
 	}
 }
 
-// catchUp draws the consequences of SACKs, most of which only the kernel sees.
-func (e *Endpoint) catchUp(a *association) {
+// clearErrorsIfAcked draws the consequences of SACKs, most of which only the kernel sees.
+func (e *Endpoint) clearErrorsIfAcked(a *association) {
 	if a.AckedTSN != a.erredTSN {
 		a.errors = 0
 	}
@@ -79,7 +79,7 @@ func (e *Endpoint) countError(a *association) (ended bool) {
 
 // isStuck tells whether DATA has timed out, and nothing has been acknowledged since.
 func (a *association) isStuck() bool {
-	return a.errors > 0 && a.erredTSN == a.AckedTSN && a.outstanding()
+	return a.errors > 0 && a.erredTSN == a.AckedTSN && a.hasOutstanding()
 }
 
 // bestPath is the confirmed path with the fewest errors (RFC 7829 §3.2). Among equals the live one
@@ -101,9 +101,9 @@ func (e *Endpoint) failOver(a *association) {
 	e.moveTo(a, a.bestPath())
 }
 
-// prefers tells whether DATA should move to a path that has just answered. The primary waits while
+// shouldMoveTo tells whether DATA should move to a path that has just answered. The primary waits while
 // another path has a retransmission to deliver, since heartbeats may pass where DATA does not.
-func (a *association) prefers(i pathIndex) bool {
+func (a *association) shouldMoveTo(i pathIndex) bool {
 	if a.isFailing(a.LivePath) {
 		return true
 	}
@@ -133,7 +133,7 @@ func (e *Endpoint) moveTo(a *association, i pathIndex) {
 func (e *Endpoint) adoptPath(a *association, i pathIndex) {
 	p := &a.Paths[i]
 	p.Hop = 0 // the predecessor's
-	e.route(a, i)
+	e.routePath(a, i)
 	if a.isConfirmed(i) {
 		e.byPeer[a.peerKey(p.Peer.Addr())] = a
 	}

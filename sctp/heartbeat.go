@@ -74,7 +74,7 @@ func (e *Endpoint) Suspect(id ID) {
 
 // onHeartbeatAck ignores one that is not ours, since it may be a predecessor's.
 func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
-	b, ok := readBeat(c.Value()[4:])
+	b, ok := readHeartbeatInfo(c.Value()[4:])
 	if !ok || b.nonce == 0 || b.sentAt > e.now {
 		return
 	}
@@ -97,7 +97,7 @@ func (e *Endpoint) onHeartbeatAck(a *association, c chunk.TLV) {
 // pathAnswered is §8.3 for a HEARTBEAT ACK. While DATA is stuck it ends neither the back-off nor the
 // association's count of errors (§8.1), or a peer that only answers heartbeats would be kept for ever.
 func (e *Endpoint) pathAnswered(a *association, i pathIndex, rtt time.Duration) {
-	e.catchUp(a)
+	e.clearErrorsIfAcked(a)
 	check := &a.paths[i]
 	before := a.estimate(i)
 	after := before.measure(rtt)
@@ -116,7 +116,7 @@ func (e *Endpoint) pathAnswered(a *association, i pathIndex, rtt time.Duration) 
 	e.revivePath(a, i)
 	if i == a.LivePath && check.misses > 0 && a.isStuck() { // an outage has ended
 		e.resendAll(a)
-	} else if a.prefers(i) {
+	} else if a.shouldMoveTo(i) {
 		e.moveTo(a, i)
 	}
 
@@ -132,14 +132,14 @@ func (e *Endpoint) pathAnswered(a *association, i pathIndex, rtt time.Duration) 
 
 // checkPath runs when a path's heartbeat, or the answer to it, is due.
 func (e *Endpoint) checkPath(a *association, i pathIndex) {
-	e.catchUp(a)
+	e.clearErrorsIfAcked(a)
 	switch check := &a.paths[i]; {
 	case check.awaited:
 		e.missHeartbeat(a, i)
 	case e.isShownByTraffic(a, i):
 		check.dueAt = a.HeardAt.Add(Jitter(e.heartbeatInterval(a)))
 	default:
-		e.askPath(a, i)
+		e.sendAwaitedHeartbeat(a, i)
 	}
 }
 
@@ -152,10 +152,10 @@ func (e *Endpoint) isShownByTraffic(a *association, i pathIndex) bool {
 	return !needsHeartbeat
 }
 
-// askPath sends a heartbeat whose absence of an answer counts.
-func (e *Endpoint) askPath(a *association, i pathIndex) {
+// sendAwaitedHeartbeat sends a heartbeat whose absence of an answer counts.
+func (e *Endpoint) sendAwaitedHeartbeat(a *association, i pathIndex) {
 	e.sendHeartbeat(a, i, a.Paths[i].Local.Addr(), 0)
-	e.askFromOtherSources(a, i)
+	e.sendHeartbeatsFromOtherSources(a, i)
 	wait := a.rto(i)
 	if !a.isConfirmed(i) { // after which another address may take its place
 		wait = max(wait, probeTimeout, a.plainRTO(a.LivePath))
@@ -170,15 +170,15 @@ func (e *Endpoint) missHeartbeat(a *association, i pathIndex) {
 	check.misses = min(check.misses, math.MaxUint8-1) + 1
 	if check.misses == 2 && a.isConfirmed(i) {
 		e.wire.Suspect(a.Paths[i].Hop)
-		e.doubt(a, i)
+		e.withdrawProof(a, i)
 	}
 	switch {
 	case !a.isConfirmed(i):
-		e.rotate(a, i)
+		e.openPathToNextAddress(a, i)
 	case i != a.LivePath:
 		e.edit(a)
 		a.failPath(i)
-	case !a.outstanding(): // else T3-rtx is watching this path
+	case !a.hasOutstanding(): // else T3-rtx is watching this path
 		e.edit(a)
 		e.missOnIdlePath(a)
 	}
@@ -200,7 +200,7 @@ func (e *Endpoint) missOnIdlePath(a *association) {
 	if best := a.bestPath(); !a.isFailing(best) {
 		e.moveTo(a, best)
 	}
-	e.hurryChecks(a)
+	e.bringHeartbeatsForward(a)
 }
 
 // pauseAfterMiss is none while a path is needed, or only potentially failed (RFC 7829 §3.2).
@@ -217,12 +217,13 @@ func (e *Endpoint) pauseAfterMiss(a *association, i pathIndex) time.Duration {
 	return 0
 }
 
-// hurryChecks follows a timeout: every path is asked now, but for one on which DATA is being tried.
-func (e *Endpoint) hurryChecks(a *association) {
+// bringHeartbeatsForward follows a timeout: every path is asked now, but for one on which
+// DATA is being tried.
+func (e *Endpoint) bringHeartbeatsForward(a *association) {
 	for i := range pathIndex(bpf.MaxPaths) {
 		check := &a.paths[i]
 		dueAt := e.now
-		if i == a.LivePath && a.outstanding() && check.errors < 2 {
+		if i == a.LivePath && a.hasOutstanding() && check.errors < 2 {
 			dueAt = e.now.Add(a.rto(i))
 		}
 		if !check.awaited {
@@ -238,7 +239,7 @@ func (e *Endpoint) checkHeardPath(a *association) {
 	a.Repeated = false
 	i := a.HeardPath
 	if a.checksPath(i) && !a.paths[i].awaited && e.now.Sub(a.paths[i].answeredAt) > a.plainRTO(i) {
-		e.askPath(a, i)
+		e.sendAwaitedHeartbeat(a, i)
 		e.schedule(a)
 	}
 }

@@ -64,7 +64,7 @@ func (e *Endpoint) demultiplex(p *packet) {
 		return
 	}
 
-	if a := e.byTag[p.Header]; a != nil && (a.State == bpf.StateCookieWait || a.lists(p.src)) {
+	if a := e.byTag[p.Header]; a != nil && (a.State == bpf.StateCookieWait || a.isPeerAddress(p.src)) {
 		e.process(a, p)
 	} else if a := e.byPeer[p.peerKey()]; a != nil {
 		e.onOtherTag(a, p)
@@ -133,11 +133,11 @@ func (e *Endpoint) reply(p *packet, tag chunk.Tag, t chunk.Type, flags uint8, va
 // process takes the chunks of a packet with the right tag.
 func (e *Endpoint) process(a *association, p *packet) {
 	if a.State >= bpf.StateEstablished && !a.hasPathTo(p.src) {
-		e.promote(a, p.src)
+		e.openPathToSender(a, p.src)
 	}
 	e.edit(a)
-	e.prove(a, p)
-	e.hear(a, p)
+	e.proveIfWitnessed(a, p)
+	e.noteSignOfLife(a, p)
 	var unknown []byte
 	dataBytes := 0
 	heartbeats := 0
@@ -198,9 +198,9 @@ chunks:
 	}
 }
 
-// hear notes a sign of life. Neither a heartbeat nor repeated DATA shows that the peer hears us now,
-// so they put off no heartbeat of ours. src/commit.h has the twin.
-func (e *Endpoint) hear(a *association, p *packet) {
+// noteSignOfLife moves HeardAt. Neither a heartbeat nor repeated DATA shows that the peer hears us
+// now, so they put off no heartbeat of ours. src/commit.h has the twin.
+func (e *Endpoint) noteSignOfLife(a *association, p *packet) {
 	for c := range chunk.All(p.chunks) {
 		if c.Type() == chunk.Heartbeat {
 			a.BeatAt = e.now

@@ -40,8 +40,8 @@ const (
 	sackRoom = 64
 )
 
-// probed is the size of the largest packet that an MTU allows.
-func probed(mtu packetSize) packetSize { return mtu &^ (sizeStep - 1) }
+// largestPacket is the size of the largest packet that an MTU allows.
+func largestPacket(mtu packetSize) packetSize { return mtu &^ (sizeStep - 1) }
 
 func ipHeader(p *bpf.Path) int {
 	if p.Peer.Addr().Is4() {
@@ -59,10 +59,10 @@ func leastMTU(p *bpf.Path) packetSize {
 
 func (a *association) setMTU(i pathIndex, mtu packetSize) {
 	a.Paths[i].MTU = mtu
-	a.findNarrowest()
+	a.updateNarrowestMTU()
 }
 
-func (a *association) findNarrowest() {
+func (a *association) updateNarrowestMTU() {
 	a.NarrowestMTU = bpf.MaxMTU
 	for i := range pathIndex(bpf.MaxPaths) {
 		if a.isConfirmed(i) {
@@ -72,7 +72,7 @@ func (a *association) findNarrowest() {
 }
 
 func (a *association) isNarrow(i pathIndex) bool {
-	return a.Paths[i].MTU < probed(a.paths[i].search.ceiling)
+	return a.Paths[i].MTU < largestPacket(a.paths[i].search.ceiling)
 }
 
 // setCeiling follows a route's MTU. A path that was found narrow is raised by probes alone.
@@ -123,7 +123,7 @@ func (a *association) suspectMTU() {
 }
 
 // probeAnswered takes any answer to a heartbeat.
-func (e *Endpoint) probeAnswered(a *association, i pathIndex, b beat) {
+func (e *Endpoint) probeAnswered(a *association, i pathIndex, b heartbeatInfo) {
 	switch s := &a.paths[i].search; {
 	case s.size != 0 && b.size == s.size:
 		e.passSize(a, i)
@@ -203,7 +203,7 @@ func (e *Endpoint) tryNextSize(a *association, i pathIndex) {
 // nextSize goes down from the path's MTU until a size passes, and then up. It gives zero at the end.
 func (s *mtuSearch) nextSize(p *bpf.Path) packetSize {
 	if s.passed == 0 {
-		for _, size := range [...]packetSize{probed(p.MTU), min(minMTUv6, probed(p.MTU)), min(leastMTU(p), probed(p.MTU))} {
+		for _, size := range [...]packetSize{largestPacket(p.MTU), min(minMTUv6, largestPacket(p.MTU)), min(leastMTU(p), largestPacket(p.MTU))} {
 			if size < s.failed {
 				return size
 			}
@@ -214,11 +214,11 @@ func (s *mtuSearch) nextSize(p *bpf.Path) packetSize {
 	case s.passed+sizeStep >= s.failed:
 		return 0
 	case s.failed > s.ceiling:
-		return probed(s.ceiling)
-	case s.passed == probed(s.began): // most likely nothing has changed
+		return largestPacket(s.ceiling)
+	case s.passed == largestPacket(s.began): // most likely nothing has changed
 		return s.passed + sizeStep
 	}
-	return max(s.passed+sizeStep, probed((s.passed+s.failed)/2))
+	return max(s.passed+sizeStep, largestPacket((s.passed+s.failed)/2))
 }
 
 func (e *Endpoint) sendProbe(a *association, i pathIndex) {
@@ -252,8 +252,8 @@ func (e *Endpoint) limitMTU(a *association, i pathIndex, reported int) {
 		if i == a.LivePath {
 			e.resendAll(a)
 		}
-	case mtu < s.size && probed(mtu) > path.MTU: // it is about a probe, and names the next to try
-		s.size = probed(mtu)
+	case mtu < s.size && largestPacket(mtu) > path.MTU: // it is about a probe, and names the next to try
+		s.size = largestPacket(mtu)
 		s.failed = mtu + 1
 		s.lost = 0
 		e.sendProbe(a, i)

@@ -54,7 +54,7 @@ func (e *Endpoint) shareSearch(a *association, i pathIndex) (shared bool) {
 // concludeSearch is endSearch with a result for the others.
 func (e *Endpoint) concludeSearch(a *association, i pathIndex) {
 	if mtu := a.Paths[i].MTU; a.Side == bpf.SideBack {
-		e.searches[a.pairOf(i)] = sharedSearch{at: e.now, mtu: mtu, passed: a.paths[i].search.passed == probed(mtu)}
+		e.searches[a.pairOf(i)] = sharedSearch{at: e.now, mtu: mtu, passed: a.paths[i].search.passed == largestPacket(mtu)}
 	}
 	e.endSearch(a, i)
 }

@@ -49,7 +49,7 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 			if !ok || addr.Is4() != (p.Code() == chunk.IPv4Address) {
 				return o, false
 			}
-			o.list(addr)
+			o.addAddress(addr)
 			o.listsSource = o.listsSource || addr == src
 		case chunk.SupportedAddressTypes:
 			for at := 0; at+2 <= len(p.Value()); at += 2 {
@@ -71,8 +71,8 @@ func readOffer(src netip.Addr, c chunk.TLV) (o offer, ok bool) {
 	return o, true
 }
 
-// list keeps an address unless it is of a narrower scope than the peer's source.
-func (o *offer) list(addr netip.Addr) {
+// addAddress keeps an address unless it is of a narrower scope than the peer's source.
+func (o *offer) addAddress(addr netip.Addr) {
 	isGlobal := addr.IsGlobalUnicast() && !addr.Is4In6()
 	isLoopbackLikeSource := addr.IsLoopback() && o.addresses[0].IsLoopback()
 	inScope := isGlobal || isLoopbackLikeSource

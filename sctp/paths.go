@@ -26,22 +26,22 @@ func (a *association) hasPathTo(addr netip.Addr) bool {
 	return ok
 }
 
-// lists tells whether the peer gave this address as one of its own.
-func (a *association) lists(addr netip.Addr) bool {
+// isPeerAddress tells whether the peer gave this address as one of its own.
+func (a *association) isPeerAddress(addr netip.Addr) bool {
 	return a.hasPathTo(addr) || slices.Contains(a.others, addr)
 }
 
 // openPath makes an unconfirmed path in place of whatever was there.
 func (e *Endpoint) openPath(a *association, i pathIndex, local, peer netip.Addr) {
-	e.unlist(a, i)
+	e.releasePath(a, i)
 	a.Paths[i] = bpf.Path{Peer: bpf.AddressOf(peer), Local: bpf.AddressOf(local), State: bpf.PathStateUnconfirmed, Way: bpf.WayUnproven}
 	home := a.noteSource(local)
 	a.paths[i] = pathState{pathCheck: pathCheck{dueAt: e.now, misses: a.paths[i].misses, home: home}}
-	e.route(a, i)
+	e.routePath(a, i)
 }
 
-// route looks up the way to a path's peer. Without one, the path is left to the host.
-func (e *Endpoint) route(a *association, i pathIndex) {
+// routePath looks up the way to a path's peer. Without one, the path is left to the host.
+func (e *Endpoint) routePath(a *association, i pathIndex) {
 	p := &a.Paths[i]
 	route, ok := e.routeOf(a.Association, p)
 	e.wire.Release(p.Hop)
@@ -64,10 +64,10 @@ func (e *Endpoint) Reroute() {
 		}
 		for i := range pathIndex(bpf.MaxPaths) {
 			if a.Paths[i].State == bpf.PathStateUnused {
-				e.rotate(a, i) // an address may have had no route
+				e.openPathToNextAddress(a, i) // an address may have had no route
 			} else if e.hasNewRoute(a, i) { // the others are not taken from the kernel
 				e.edit(a)
-				e.route(a, i)
+				e.routePath(a, i)
 			}
 		}
 		e.mem.Commit()
@@ -82,17 +82,17 @@ func (e *Endpoint) hasNewRoute(a *association, i pathIndex) bool {
 	return route.Hop != p.Hop || wayFor(p, route) != p.Way || hasNewMTU
 }
 
-// confirm makes a path usable, and its address the association's own (§5.4).
-func (e *Endpoint) confirm(a *association, i pathIndex) {
+// confirmPath makes a path usable, and its address the association's own (§5.4).
+func (e *Endpoint) confirmPath(a *association, i pathIndex) {
 	a.Paths[i].State = bpf.PathStateActive
-	a.findNarrowest()
+	a.updateNarrowestMTU()
 	if key := a.peerKey(a.Paths[i].Peer.Addr()); e.byPeer[key] == nil {
 		e.byPeer[key] = a
 	}
 }
 
-// unlist gives back what a path holds.
-func (e *Endpoint) unlist(a *association, i pathIndex) {
+// releasePath gives back what a path holds.
+func (e *Endpoint) releasePath(a *association, i pathIndex) {
 	p := &a.Paths[i]
 	if key := a.peerKey(p.Peer.Addr()); p.State != bpf.PathStateUnused && e.byPeer[key] == a {
 		delete(e.byPeer, key)
@@ -101,47 +101,47 @@ func (e *Endpoint) unlist(a *association, i pathIndex) {
 	p.Hop = 0
 }
 
-// keepOthers remembers the addresses that the peer listed, and gives the first of them paths.
-func (e *Endpoint) keepOthers(a *association, listed []netip.Addr) {
-	a.others = slices.DeleteFunc(e.usable(a, listed), a.hasPathTo)
+// keepListedAddresses remembers the addresses that the peer listed, and gives the first of them paths.
+func (e *Endpoint) keepListedAddresses(a *association, listed []netip.Addr) {
+	a.others = slices.DeleteFunc(e.usableAddresses(a, listed), a.hasPathTo)
 	e.saveRecord(a)
 	for i := range pathIndex(bpf.MaxPaths) {
 		if a.Paths[i].State == bpf.PathStateUnused {
-			e.rotate(a, i)
+			e.openPathToNextAddress(a, i)
 		}
 	}
 }
 
-// rotate gives a path that is not confirmed to the next listed address that has none.
-func (e *Endpoint) rotate(a *association, i pathIndex) {
+// openPathToNextAddress gives a path that is not confirmed to the next listed address that has none.
+func (e *Endpoint) openPathToNextAddress(a *association, i pathIndex) {
 	for range a.others {
 		addr := a.others[0]
 		a.others = append(a.others[1:], addr)
 		if a.hasPathTo(addr) {
 			continue
 		}
-		opened := e.assign(a, i, addr)
+		opened := e.tryOpenPath(a, i, addr)
 		if opened {
 			return
 		}
 	}
 }
 
-// promote makes a path for a listed address that the peer has begun to use.
-func (e *Endpoint) promote(a *association, addr netip.Addr) {
+// openPathToSender makes a path for a listed address that the peer has begun to use.
+func (e *Endpoint) openPathToSender(a *association, addr netip.Addr) {
 	for i := range pathIndex(bpf.MaxPaths) {
 		if a.Paths[i].State > bpf.PathStateUnconfirmed {
 			continue
 		}
-		opened := e.assign(a, i, addr)
+		opened := e.tryOpenPath(a, i, addr)
 		if opened {
 			return
 		}
 	}
 }
 
-// assign makes an unconfirmed path to an address, if there is a route and a source for it.
-func (e *Endpoint) assign(a *association, i pathIndex, addr netip.Addr) bool {
+// tryOpenPath makes an unconfirmed path to an address, if there is a route and a source for it.
+func (e *Endpoint) tryOpenPath(a *association, i pathIndex, addr netip.Addr) bool {
 	peer := netip.AddrPortFrom(addr, a.PeerPort)
 	preferred, _ := e.routeFrom(netip.AddrPortFrom(netip.Addr{}, a.LocalPort), peer)
 	e.wire.Release(preferred.Hop)

@@ -102,7 +102,7 @@ func (e *Endpoint) queue(id ID, stream uint16, data []byte, urgent bool) error {
 	if a.Unsent == 0 {
 		a.Unsent = cells.first
 	}
-	e.touch(a)
+	e.markForFlush(a)
 	return nil
 }
 

@@ -2,7 +2,7 @@ package sctp
 
 // resendAll takes all that is outstanding for lost.
 func (e *Endpoint) resendAll(a *association) {
-	if !a.outstanding() {
+	if !a.hasOutstanding() {
 		return
 	}
 	// The peer cannot have the first chunk, whatever it once reported.
@@ -15,16 +15,16 @@ func (e *Endpoint) resendAll(a *association) {
 	}
 	a.T3From = e.now
 	a.fastRecovery = false
-	e.touch(a)
+	e.markForFlush(a)
 }
 
 func (e *Endpoint) isT3Due(a *association) bool {
-	return a.outstanding() && e.now.Sub(a.T3From) >= a.rto(a.LivePath)
+	return a.hasOutstanding() && e.now.Sub(a.T3From) >= a.rto(a.LivePath)
 }
 
 // expireT3 retransmits after a timeout (§6.3.3), on another path if there is a better one.
 func (e *Endpoint) expireT3(a *association) {
-	e.catchUp(a)
+	e.clearErrorsIfAcked(a)
 	isClosed := a.PeerWindow < wireSize(e.mem.Cell(a.Head))
 	kernelTookSACK := !a.Recovering && a.HeardAt >= a.T3From
 	isAnswered := a.sacked || kernelTookSACK
@@ -51,5 +51,5 @@ func (e *Endpoint) expireT3(a *association) {
 	}
 	a.suspectMTU()
 	e.failOver(a)
-	e.hurryChecks(a)
+	e.bringHeartbeatsForward(a)
 }

@@ -51,7 +51,7 @@ func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
 		e.applyGaps(a, gaps, advanced)
 	}
 	if a.Head != 0 || a.State != bpf.StateEstablished {
-		e.touch(a)
+		e.markForFlush(a)
 	}
 }
 

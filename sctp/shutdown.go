@@ -12,7 +12,7 @@ func (e *Endpoint) Shutdown(id ID) {
 	if a := e.all[id]; a != nil && a.State == bpf.StateEstablished {
 		e.edit(a)
 		a.State = bpf.StateShutdownPending
-		e.touch(a)
+		e.markForFlush(a)
 	}
 }
 
@@ -59,7 +59,7 @@ func (e *Endpoint) onShutdown(a *association, c chunk.TLV) {
 		return
 	}
 	e.acknowledge(a, cumulative)
-	e.touch(a)
+	e.markForFlush(a)
 	switch a.State {
 	case bpf.StateEstablished:
 		a.State = bpf.StateShutdownReceived

@@ -72,7 +72,7 @@ func (a *association) needsSource(i pathIndex) bool {
 	return a.paths[i].errors >= 2 || a.paths[i].misses > 0
 }
 
-func (e *Endpoint) askFromOtherSources(a *association, i pathIndex) {
+func (e *Endpoint) sendHeartbeatsFromOtherSources(a *association, i pathIndex) {
 	if !a.needsSource(i) && !a.isAwayFromHome(i) {
 		return
 	}
@@ -92,7 +92,7 @@ func (e *Endpoint) takeSource(a *association, i pathIndex, source netip.Addr) (t
 	a.Paths[i].Local = bpf.AddressOf(source)
 	a.Paths[i].Way = bpf.WayUnproven
 	e.saveRecord(a)
-	e.route(a, i)
+	e.routePath(a, i)
 	e.planFirstSearch(a, i)
 	if i == a.LivePath && a.isFailing(i) {
 		e.resendAll(a)

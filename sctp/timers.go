@@ -21,7 +21,7 @@ func (e *Endpoint) Kick() { e.tick(true) }
 // SendQueued has the next Flush send what the kernel has queued for a path that is not direct.
 func (e *Endpoint) SendQueued(id ID) {
 	if a := e.all[id]; a != nil {
-		e.touch(a)
+		e.markForFlush(a)
 	}
 }
 
@@ -29,19 +29,19 @@ func (e *Endpoint) tick(kicked bool) {
 	e.mem.Commit()
 	e.now = e.clock()
 	for id := range e.mem.Watched() {
-		e.look(id, kicked)
+		e.runFastTimers(id, kicked)
 		e.mem.Commit()
 	}
 	for len(e.timers) > 0 && e.timers[0].wakeAt <= e.now {
-		e.wake(e.timers[0].association)
+		e.runSlowTimers(e.timers[0].association)
 		e.mem.Commit()
 	}
 	e.expireProbes()
-	e.judgeDenials()
+	e.expireDenials()
 	e.renewCookieKey()
 }
 
-func (a *association) idle() bool {
+func (a *association) isIdle() bool {
 	isAllAcknowledged := a.Head == 0 && a.UnackedPackets == 0
 	return isAllAcknowledged && !a.held.ready && !a.Repeated
 }
@@ -54,12 +54,12 @@ func (e *Endpoint) isSACKDue(a *association, kicked bool) bool {
 	return isLeftByKernel || e.now.Sub(a.UnackedSince) >= sackDelay
 }
 
-// look owns an association only if there is work, since owning it makes the kernel punt.
-func (e *Endpoint) look(id ID, kicked bool) {
+// runFastTimers owns an association only if there is work, since owning it makes the kernel punt.
+func (e *Endpoint) runFastTimers(id ID, kicked bool) {
 	a := e.all[id]
-	if a == nil || a.idle() {
+	if a == nil || a.isIdle() {
 		e.mem.Unwatch(id)
-		if a == nil || a.idle() {
+		if a == nil || a.isIdle() {
 			return
 		}
 		e.mem.Watch(id)
@@ -90,8 +90,7 @@ func (e *Endpoint) look(id ID, kicked bool) {
 	}
 }
 
-// wake runs an association's slow timers.
-func (e *Endpoint) wake(a *association) {
+func (e *Endpoint) runSlowTimers(a *association) {
 	if a.deadline != 0 && a.deadline <= e.now {
 		a.deadline = 0
 		e.edit(a)
@@ -101,7 +100,7 @@ func (e *Endpoint) wake(a *association) {
 		case bpf.StateShutdownSent, bpf.StateShutdownAckSent:
 			e.expireT2(a)
 		default:
-			e.touch(a)
+			e.markForFlush(a)
 		}
 	}
 	for i := range pathIndex(bpf.MaxPaths) {
@@ -144,33 +143,4 @@ func (e *Endpoint) schedule(a *association) {
 	}
 	e.timers[a.heapIndex].wakeAt = wakeAt
 	heap.Fix(&e.timers, a.heapIndex)
-}
-
-// timer has the time beside the pointer, so that comparing touches no association.
-type timer struct {
-	wakeAt bpf.Instant
-	*association
-}
-
-type timerHeap []timer
-
-func (h timerHeap) Len() int           { return len(h) }
-func (h timerHeap) Less(i, j int) bool { return h[i].wakeAt < h[j].wakeAt }
-
-func (h timerHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].heapIndex, h[j].heapIndex = i, j
-}
-
-func (h *timerHeap) Push(a any) {
-	a.(*association).heapIndex = len(*h)
-	*h = append(*h, timer{math.MaxInt64, a.(*association)})
-}
-
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	a := (*h)[last].association
-	(*h)[last] = timer{}
-	*h = (*h)[:last]
-	return a
 }

@@ -19,8 +19,8 @@ func (a *association) commonRoom() int {
 	return room
 }
 
-// begin starts a packet, which the caller completes in e.out.
-func (e *Endpoint) begin(a *association) []byte {
+// beginPacket starts a packet, which the caller completes in e.out.
+func (e *Endpoint) beginPacket(a *association) []byte {
 	return chunk.Header{SrcPort: a.LocalPort, DstPort: a.PeerPort, Tag: a.PeerTag}.Append(e.out[:0])
 }
 
@@ -31,11 +31,11 @@ func (e *Endpoint) send(a *association, path pathIndex) {
 }
 
 func (e *Endpoint) sendChunk(a *association, path pathIndex, t chunk.Type, value []byte) {
-	e.out = chunk.Append(e.begin(a), t, 0, value)
+	e.out = chunk.Append(e.beginPacket(a), t, 0, value)
 	e.send(a, path)
 }
 
-func (a *association) outstanding() bool { return a.SentTSN != a.AckedTSN }
+func (a *association) hasOutstanding() bool { return a.SentTSN != a.AckedTSN }
 
 // mayResend and maySendNew are the rules of §6.1: retransmissions go first, a packet may begin
 // while the flight is under cwnd, and one chunk may probe a closed window.
@@ -55,7 +55,7 @@ func (a *association) cwndAllows() bool {
 }
 
 func (a *association) fitsWindow(c *bpf.Cell) bool {
-	return a.Flight+wireSize(c) <= a.PeerWindow || !a.outstanding()
+	return a.Flight+wireSize(c) <= a.PeerWindow || !a.hasOutstanding()
 }
 
 // transmit sends all that the windows allow, and the SACK if it is due or can ride along.
@@ -69,7 +69,7 @@ func (e *Endpoint) transmit(a *association) {
 		if !withData && (!a.AckNow || a.UnackedPackets == 0) {
 			break
 		}
-		e.out = e.begin(a)
+		e.out = e.beginPacket(a)
 		if a.UnackedPackets > 0 {
 			e.out = e.appendSACK(e.out, a)
 		}

@@ -50,15 +50,16 @@ func (e *Endpoint) Witness(src, dst netip.Addr, h chunk.Header) {
 	}
 }
 
-// prove is for a packet that has been delivered.
-func (e *Endpoint) prove(a *association, p *packet) {
+// proveIfWitnessed is for a packet that has been delivered.
+func (e *Endpoint) proveIfWitnessed(a *association, p *packet) {
 	if i, ok := a.unprovenPath(p.src, p.dst); ok && a.paths[i].witnessed {
 		a.Paths[i].Way = bpf.WayDirect
 	}
 }
 
-// doubt is for a path whose heartbeats go unanswered, maybe because the firewall has come to refuse it.
-func (e *Endpoint) doubt(a *association, i pathIndex) {
+// withdrawProof is for a path whose heartbeats go unanswered, maybe because the firewall has come
+// to refuse it.
+func (e *Endpoint) withdrawProof(a *association, i pathIndex) {
 	if e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect {
 		e.edit(a)
 		a.Paths[i].Way = bpf.WayUnproven

@@ -8,30 +8,30 @@ import (
 	"ngaplb/sctp/chunk"
 )
 
-// beat is the information in a heartbeat of ours.
-type beat struct {
+// heartbeatInfo is the information in a heartbeat of ours.
+type heartbeatInfo struct {
 	nonce  uint64
 	sentAt bpf.Instant
 	source netip.Addr
 	size   packetSize // of an MTU probe, or else zero
 }
 
-const beatLength = 36
+const heartbeatInfoLength = 36
 
-func (b beat) append(dst []byte) []byte {
+func (b heartbeatInfo) append(dst []byte) []byte {
 	be := binary.BigEndian
 	source := b.source.As16()
-	dst = be.AppendUint16(be.AppendUint16(dst, uint16(chunk.HeartbeatInfo)), 4+beatLength)
+	dst = be.AppendUint16(be.AppendUint16(dst, uint16(chunk.HeartbeatInfo)), 4+heartbeatInfoLength)
 	dst = be.AppendUint64(be.AppendUint64(dst, b.nonce), uint64(b.sentAt))
 	return be.AppendUint32(append(dst, source[:]...), uint32(b.size))
 }
 
-func readBeat(info []byte) (b beat, ok bool) {
-	if len(info) != beatLength {
+func readHeartbeatInfo(info []byte) (b heartbeatInfo, ok bool) {
+	if len(info) != heartbeatInfoLength {
 		return b, false
 	}
 	be := binary.BigEndian
-	return beat{
+	return heartbeatInfo{
 		nonce:  be.Uint64(info),
 		sentAt: bpf.Instant(be.Uint64(info[8:])),
 		source: netip.AddrFrom16([16]byte(info[16:])).Unmap(),
@@ -48,8 +48,8 @@ func (e *Endpoint) sendHeartbeat(a *association, i pathIndex, source netip.Addr,
 	if check.nonce == 0 {
 		check.nonce = uint64(random32())<<32 | uint64(random32())
 	}
-	out := chunk.Open(e.begin(a), chunk.Heartbeat, 0)
-	out = chunk.Close(beat{check.nonce, e.now, source, size}.append(out), chunk.CommonHeader)
+	out := chunk.Open(e.beginPacket(a), chunk.Heartbeat, 0)
+	out = chunk.Close(heartbeatInfo{check.nonce, e.now, source, size}.append(out), chunk.CommonHeader)
 	if size != 0 {
 		const chunkHeader = 4
 		out = chunk.Append(out, chunk.Pad, 0, padding[:int(size)-ipHeader(path)-len(out)-chunkHeader])
