@@ -1,14 +1,12 @@
 package bpf
 
 import (
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -45,7 +43,7 @@ func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error)
 	ours := filepath.Join(root, fmt.Sprint(layoutPrefix, LayoutVersion))
 	layouts, _ := filepath.Glob(filepath.Join(root, layoutPrefix+"*"))
 	if len(layouts) == 0 {
-		d, err = create(ours, limits)
+		d, err = createAndPin(ours, limits)
 		return d, false, err
 	}
 
@@ -62,54 +60,6 @@ func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error)
 	return nil, false, fmt.Errorf("cannot adopt the state in %s: %w; %s", stateDir, err, WayOut)
 }
 
-func isBPFFS(path string) bool {
-	var stat unix.Statfs_t
-	return unix.Statfs(path, &stat) == nil && stat.Type == unix.BPF_FS_MAGIC
-}
-
-// provideBPFFS prefers the system's bpffs: it outlives a service's private mount namespace, and
-// leaves nothing to unmount.
-func provideBPFFS(root string) error {
-	if isBPFFS(root) {
-		return nil
-	}
-	if err := os.Remove(root); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	isMounted := mountSystemBPFFS()
-	if isMounted {
-		dir := filepath.Join(systemBPFFS, "ngaplb-"+strings.ToLower(rand.Text()[:10]))
-		if err := os.Mkdir(dir, 0o700); err == nil {
-			return os.Symlink(dir, root)
-		}
-	}
-	if err := os.Mkdir(root, 0o700); err != nil {
-		return err
-	}
-	if err := mountBPFFS(root); err != nil {
-		return fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): run `mount -t bpf bpf %[1]s`", systemBPFFS, root, err)
-	}
-	return nil
-}
-
-// mountSystemBPFFS mounts a bpffs in the usual place if there is none, as other BPF tools do.
-func mountSystemBPFFS() bool {
-	// Two at once would hide each other's.
-	if parent, err := os.Open(filepath.Dir(systemBPFFS)); err == nil {
-		defer func() { _ = parent.Close() }()
-		_ = unix.Flock(int(parent.Fd()), unix.LOCK_EX)
-	}
-	if isBPFFS(systemBPFFS) {
-		return true
-	}
-	err := mountBPFFS(systemBPFFS)
-	return err == nil
-}
-
-func mountBPFFS(path string) error {
-	return unix.Mount("bpf", path, "bpf", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "mode=0700")
-}
-
 // pinTogether pins a set of objects so that dir holds all of them or does not exist.
 func pinTogether[T interface{ Pin(string) error }](dir string, objects map[string]T) error {
 	scratch := filepath.Join(filepath.Dir(dir), unfinished)
@@ -124,7 +74,7 @@ func pinTogether[T interface{ Pin(string) error }](dir string, objects map[strin
 	return os.Rename(scratch, dir)
 }
 
-func create(dir string, limits Limits) (*Datapath, error) {
+func createAndPin(dir string, limits Limits) (*Datapath, error) {
 	d, err := Load(limits)
 	if err != nil {
 		return nil, err

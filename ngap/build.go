@@ -75,7 +75,7 @@ func (m *Message) SessionsToSwitch() (sessions []PDUSessionID) {
 		additions := r.flag()
 		container := r.flag()
 		id := PDUSessionID(r.number(1))
-		r.open(nil)
+		r.openType(nil)
 		r.skipExtensions(container, additions)
 		if r.failed {
 			break

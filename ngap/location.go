@@ -6,7 +6,7 @@ type Location struct {
 	TAC TAC
 }
 
-var nowhere = Location{TAC: NoTAC}
+var unknownLocation = Location{TAC: NoTAC}
 
 // Location reads an Initial UE Message's. The Selected PLMN and Selected NID IEs go before the
 // User Location Information. The PLMN is zero if the message names none.
@@ -66,7 +66,7 @@ func readUserLocation(r *reader) Location {
 	case atN3IWF:
 		return readN3IWFLocation(r)
 	}
-	return nowhere
+	return unknownLocation
 }
 
 func readCellLocation(r *reader, cellBits int) Location {
@@ -98,7 +98,7 @@ func readN3IWFLocation(r *reader) Location {
 	r.octets((addressBits + 7) / 8)
 	r.octets(2)
 	if !hasContainer {
-		return nowhere
+		return unknownLocation
 	}
 	tai := r.extension(IETAI)
 	return readTAI(&reader{data: tai})
@@ -110,7 +110,7 @@ func readTAI(r *reader) Location {
 	plmn := r.octets(len(PLMN{}))
 	tac := TAC(r.number(3))
 	if r.failed {
-		return nowhere
+		return unknownLocation
 	}
 	r.skipExtensions(container, additions)
 	return Location{Network{PLMN: PLMN(plmn)}, tac}

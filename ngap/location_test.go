@@ -34,9 +34,9 @@ func TestLocations(t *testing.T) {
 		"0002f83900000010134001000007":                                     {plmn, 7},
 		"5802f8390000000100134001000007aabbccdd000001070006a00000000010":   {Network{plmn.PLMN, 0xa0000000001, true}, 7},
 		"4802f8390000000100134001000007000100954001ff01070006000000000000": {Network{plmn.PLMN, 0, true}, 7},
-		"80f8c0a8000101f4":                                                 nowhere,
+		"80f8c0a8000101f4":                                                 unknownLocation,
 		"90f8c0a8000101f4000000d5400700134001000009":                       {plmn, 9},
-		"4002f839000000010013400101":                                       nowhere,
+		"4002f839000000010013400101":                                       unknownLocation,
 	} {
 		if got := withIE(IEUserLocation, value).Location(); got != want {
 			t.Errorf("%s: %+v", value, got)

@@ -74,7 +74,7 @@ func (c *Cleartext) Read(m *Message) {
 func (m *Message) splitNAS() (header, identity, optional []byte) {
 	value, _ := m.Get(IENASPDU)
 	r := reader{data: value}
-	nas := r.open(nil)
+	nas := r.openType(nil)
 	if len(nas) > nasSecurityHeader && nas[0] == nasMobilityManagement && nas[1]&15 != 0 {
 		nas = nas[nasSecurityHeader:]
 	}

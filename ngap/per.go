@@ -66,9 +66,9 @@ func (r *reader) length() (n int, more bool) {
 	return 0, false
 }
 
-// open reads an open type or an unbounded octet string. A fragmented one is joined at the end of
+// openType reads an open type or an unbounded octet string. A fragmented one is joined at the end of
 // *scratch; without scratch, its first fragment stands for it.
-func (r *reader) open(scratch *[]byte) []byte {
+func (r *reader) openType(scratch *[]byte) []byte {
 	if at := (r.bit + 7) / 8; at < len(r.data) && r.data[at] < 0x80 { // nearly all are short
 		r.bit = 8 * (at + 1)
 		return r.octets(int(r.data[at]))
@@ -96,7 +96,7 @@ func (r *reader) open(scratch *[]byte) []byte {
 func (r *reader) extension(id IEID) (found []byte) {
 	for n := r.number(2) + 1; n > 0 && !r.failed; n-- {
 		has := IEID(r.number(3) >> 8)
-		value := r.open(nil)
+		value := r.openType(nil)
 		if has == id {
 			found = value
 		}
@@ -115,7 +115,7 @@ func (r *reader) skipExtensions(container, additions bool) {
 		count := int(r.bits(6)) + 1
 		present := r.bits(count)
 		for range bits.OnesCount(present) {
-			r.open(nil)
+			r.openType(nil)
 		}
 	}
 }
@@ -185,8 +185,8 @@ func appendNumber(dst []byte, value uint64) []byte {
 	return dst
 }
 
-// wrap makes an open type of dst[start:], by putting the length determinants in.
-func wrap(dst []byte, start int) []byte {
+// wrapAsOpenType makes an open type of dst[start:], by putting the length determinants in.
+func wrapAsOpenType(dst []byte, start int) []byte {
 	for more := true; more; {
 		var buffer [2]byte
 		var length []byte
@@ -201,12 +201,14 @@ func wrap(dst []byte, start int) []byte {
 }
 
 // AppendOctetString appends the value of an IE that is an unbounded octet string, as NAS-PDU is.
-func AppendOctetString(dst, octets []byte) []byte { return wrap(append(dst, octets...), len(dst)) }
+func AppendOctetString(dst, octets []byte) []byte {
+	return wrapAsOpenType(append(dst, octets...), len(dst))
+}
 
 // OctetString reads what AppendOctetString wrote. It allocates if that is fragmented.
 func OctetString(value []byte) ([]byte, bool) {
 	var joined []byte
 	r := reader{data: value}
-	octets := r.open(&joined)
+	octets := r.openType(&joined)
 	return octets, !r.failed
 }

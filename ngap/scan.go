@@ -53,7 +53,7 @@ func (m *Message) Scan(pdu []byte) error {
 	m.Kind = Kind{Procedure(pdu[1]), PDUType(pdu[0] >> 5)}
 	m.Criticality = Criticality(pdu[2])
 	r := reader{data: pdu[3:]}
-	body := r.open(&m.joined)
+	body := r.openType(&m.joined)
 	m.trailing = r.rest()
 	if r.failed {
 		return ErrLength
@@ -88,7 +88,7 @@ func (m *Message) scanContainer(body []byte) bool {
 	m.preamble = byte(r.number(1))
 	for n := r.number(2); n > 0; n-- {
 		header := r.octets(3)
-		value := r.open(&m.joined)
+		value := r.openType(&m.joined)
 		if r.failed {
 			return false
 		}
@@ -212,7 +212,7 @@ func PeekRANID(head []byte) (RANID, bool) {
 	r.octets(3)
 	for !r.failed {
 		id := IEID(r.number(3) >> 8)
-		value := r.open(nil)
+		value := r.openType(nil)
 		if id == IERANID {
 			r = reader{data: value}
 			ran := readRANID(&r)

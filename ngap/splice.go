@@ -29,7 +29,7 @@ func (m *Message) Append(dst []byte) []byte {
 	dst = append(dst, byte(m.Type)<<5, byte(m.Procedure), byte(m.Criticality))
 	body := len(dst)
 	if m.opaque != nil {
-		return append(wrap(append(dst, m.opaque...), body), m.trailing...)
+		return append(wrapAsOpenType(append(dst, m.opaque...), body), m.trailing...)
 	}
 
 	dst = append(dst, m.preamble, byte(len(m.IEs)>>8), byte(len(m.IEs)))
@@ -50,9 +50,9 @@ func (m *Message) Append(dst []byte) []byte {
 			dst = appendNumber(dst, uint64(place.value))
 			copied = place.at + 1 + int(place.octets)
 		}
-		dst = wrap(append(dst, ie.Value[copied:]...), valueStart)
+		dst = wrapAsOpenType(append(dst, ie.Value[copied:]...), valueStart)
 	}
-	return append(wrap(append(dst, m.rest...), body), m.trailing...)
+	return append(wrapAsOpenType(append(dst, m.rest...), body), m.trailing...)
 }
 
 // Build appends a message made of these IEs.

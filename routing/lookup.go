@@ -24,8 +24,8 @@ func guamiBits(g ngap.GUAMI) uint64 {
 	return uint64(plmnBits(g.PLMN))<<24 | uint64(g.Region)<<16 | uint64(g.Set)<<6 | uint64(g.Pointer)
 }
 
-// served is nil for a network that no AMF has announced.
-func (t *Table) served(wanted ngap.Network) *network {
+// servedNetwork is nil for a network that no AMF has announced.
+func (t *Table) servedNetwork(wanted ngap.Network) *network {
 	for _, n := range t.networks {
 		if n.Network == wanted {
 			return n
@@ -34,13 +34,13 @@ func (t *Table) served(wanted ngap.Network) *network {
 	return nil
 }
 
-// nowhere stands for a network that exists, and has no AMF here.
-var nowhere network
+// unservedNetwork stands for a network that exists, and has no AMF here.
+var unservedNetwork network
 
 // networkOf finds the UE's network. A PLMN that neither an AMF nor the gNB has announced is taken
 // for the gNB's mistake, and left to an AMF to judge.
 func (t *Table) networkOf(r *Request) *network {
-	if n := t.served(r.Network()); n != nil {
+	if n := t.servedNetwork(r.Network()); n != nil {
 		return n
 	}
 	inPool := slices.ContainsFunc(t.networks, func(n *network) bool { return n.PLMN == r.PLMN })
@@ -48,13 +48,13 @@ func (t *Table) networkOf(r *Request) *network {
 	case r.PLMN == ngap.PLMN{} && len(t.networks) == 1:
 		return t.networks[0]
 	case inPool || r.Site.hasArea(func(a node.Area) bool { return a.PLMN == r.PLMN }):
-		return &nowhere
+		return &unservedNetwork
 	}
-	return &t.anywhere
+	return &t.unknownNetwork
 }
 
-// match unites the GUAMIs that have these bits, as far as some AMFs announce them.
-func (t *Table) match(value, known uint64, among bpf.AMFMask) (all bpf.ServedGUAMI) {
+// matchGUAMIs unites the GUAMIs that have these bits, as far as some AMFs announce them.
+func (t *Table) matchGUAMIs(value, known uint64, among bpf.AMFMask) (all bpf.ServedGUAMI) {
 	for _, g := range t.guamis {
 		if (g.Bits^value)&known == 0 && g.Members&among != 0 {
 			all.Owners |= g.Owners & among
@@ -78,20 +78,20 @@ func (t *Table) lookUp(n *network, id ngap.Identity, ignored uint64) bpf.ServedG
 
 // An AMF that has one order of digits for both NAS and NGAP is found at the second try.
 func (t *Table) lookUpGUAMI(n *network, g ngap.GUAMI, known uint64) bpf.ServedGUAMI {
-	if named := t.match(guamiBits(g), known, n.amfs); named.Members != 0 {
+	if named := t.matchGUAMIs(guamiBits(g), known, n.amfs); named.Members != 0 {
 		return named
 	}
 	g.PLMN = g.PLMN.NAS()
-	return t.match(guamiBits(g), known, n.amfs)
+	return t.matchGUAMIs(guamiBits(g), known, n.amfs)
 }
 
 // A Set ID means something only within its PLMN.
 func (t *Table) lookUpShort(n *network, set ngap.SetID, pointer ngap.Pointer, known uint64) bpf.ServedGUAMI {
 	bits := guamiBits(ngap.GUAMI{PLMN: n.PLMN, Set: set, Pointer: pointer})
-	if named := t.match(bits, known|plmnMask, n.amfs); named.Members != 0 {
+	if named := t.matchGUAMIs(bits, known|plmnMask, n.amfs); named.Members != 0 {
 		return named
 	}
-	return t.match(bits, known, n.borrowers)
+	return t.matchGUAMIs(bits, known, n.borrowers)
 }
 
 // fit is how the AMFs stand to one slice. One that none serves counts against none.

@@ -32,7 +32,7 @@ const (
 
 // Choose first finds the AMFs that may serve a UE, and then the one that is to.
 func (t *Table) Choose(r *Request) Choice {
-	c := t.begin(r)
+	c := t.beginChoice(r)
 	if c.may == 0 {
 		return c.refuse(NoneIsUp)
 	}
@@ -81,7 +81,7 @@ type choosing struct {
 	asked      bpf.AMFMask // the set of the AMF Set ID IE
 }
 
-func (t *Table) begin(r *Request) choosing {
+func (t *Table) beginChoice(r *Request) choosing {
 	n := t.networkOf(r)
 	own := noSlices
 	for _, slice := range r.Slices {

@@ -92,7 +92,7 @@ func (t *Table) areaOf(s *Site, n *network, tac ngap.TAC) bpf.Area {
 // Areas works a gNB's tracking areas out for the kernel, which needs them unless the policy is plain.
 func (t *Table) Areas(s *Site) (areas []bpf.Area) {
 	for _, a := range s.areas {
-		if n := t.served(a.Network); n != nil {
+		if n := t.servedNetwork(a.Network); n != nil {
 			areas = append(areas, t.areaOf(s, n, a.TAC))
 		}
 	}

@@ -19,13 +19,13 @@ type Table struct {
 	// Withdrawn is those that have announced all their GUAMIs as unavailable.
 	Withdrawn bpf.AMFMask
 
-	amfs       [bpf.MaxAMFs]*AMF
-	ruled      bpf.AMFMask
-	overloads  [bpf.MaxAMFs]node.Overload
-	overloaded bpf.AMFMask
-	guamis     []bpf.ServedGUAMI
-	networks   []*network
-	anywhere   network // stands for the network of a UE that names none that is known
+	amfs           [bpf.MaxAMFs]*AMF
+	ruled          bpf.AMFMask
+	overloads      [bpf.MaxAMFs]node.Overload
+	overloaded     bpf.AMFMask
+	guamis         []bpf.ServedGUAMI
+	networks       []*network
+	unknownNetwork network // stands for the network of a UE that names none that is known
 }
 
 // network is a PLMN or an SNPN, and what the pool has for it.
@@ -45,7 +45,7 @@ const everyAMF = ^bpf.AMFMask(0)
 // that accepted it.
 func (r *Registry) Compile(dedicatedSets []ngap.SetID) *Table {
 	r.editions++
-	t := &Table{anywhere: network{amfs: everyAMF, borrowers: everyAMF, slices: make(map[ngap.Slice]bpf.SliceFit)}}
+	t := &Table{unknownNetwork: network{amfs: everyAMF, borrowers: everyAMF, slices: make(map[ngap.Slice]bpf.SliceFit)}}
 	t.Policy.Edition = r.editions
 	amfs := r.AMFs()
 	for _, a := range amfs {
@@ -102,7 +102,7 @@ func (t *Table) addAMF(a *AMF, dedicatedSets []ngap.SetID) {
 }
 
 func (t *Table) addPLMN(a *AMF, p node.ServedPLMN) {
-	n := t.served(p.Network())
+	n := t.servedNetwork(p.Network())
 	if n == nil {
 		n = &network{Network: p.Network(), index: uint32(len(t.networks)), tag: tagOf(p.Network()), slices: make(map[ngap.Slice]bpf.SliceFit)}
 		t.networks = append(t.networks, n)
@@ -114,7 +114,7 @@ func (t *Table) addPLMN(a *AMF, p node.ServedPLMN) {
 
 	mask := a.Index.Mask()
 	add := func(slice ngap.Slice, added bpf.SliceFit) {
-		for _, in := range [...]*network{n, &t.anywhere} {
+		for _, in := range [...]*network{n, &t.unknownNetwork} {
 			was := in.slices[slice]
 			in.slices[slice] = bpf.SliceFit{Some: was.Some | added.Some, Listed: was.Listed | added.Listed, Overloaded: was.Overloaded | added.Overloaded}
 		}

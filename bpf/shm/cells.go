@@ -50,7 +50,7 @@ func (m *Memory) Cell(id bpf.CellID) *bpf.Cell {
 // EditCell lets the caller change the header of a cell from an earlier step.
 func (m *Memory) EditCell(id bpf.CellID) *bpf.Cell {
 	c := m.Cell(id)
-	save(m, bpf.RegionCells, c)
+	logOldContents(m, bpf.RegionCells, c)
 	return c
 }
 
@@ -66,7 +66,7 @@ func (m *Memory) Data(id bpf.CellID) []byte {
 func (m *Memory) NewCell(data []byte) bpf.CellID {
 	var id bpf.CellID
 	for c := classFor(len(data)); id == 0 && c <= large; c++ {
-		id = m.pop(c)
+		id = m.popFreeCell(c)
 	}
 	if id != 0 {
 		*m.Cell(id) = bpf.Cell{Len: uint16(len(data))}
@@ -133,7 +133,7 @@ func (m *Memory) cellCount(c class) int {
 // queues no longer do.
 func reserve(cells int) int { return cells / 16 }
 
-func (m *Memory) pop(c class) bpf.CellID {
+func (m *Memory) popFreeCell(c class) bpf.CellID {
 	list := &m.Control.FreeCells[c]
 	for {
 		top := atomic.LoadUint64(&list.Top)
@@ -148,7 +148,7 @@ func (m *Memory) pop(c class) bpf.CellID {
 	}
 }
 
-func (m *Memory) push(id bpf.CellID) {
+func (m *Memory) pushFreeCell(id bpf.CellID) {
 	list := &m.Control.FreeCells[m.classOf(id)]
 	for {
 		top := atomic.LoadUint64(&list.Top)

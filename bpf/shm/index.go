@@ -46,7 +46,7 @@ func (m *Memory) entries(h hashed) iter.Seq2[*uint32, uint32] {
 	}
 }
 
-func (m *Memory) insert(h hashed, slot, probes uint32) bool {
+func (m *Memory) insertEntry(h hashed, slot, probes uint32) bool {
 	for probe := range probes {
 		b := m.bucket(h, probe)
 		for i := range b.Entries {
@@ -59,7 +59,7 @@ func (m *Memory) insert(h hashed, slot, probes uint32) bool {
 	return false
 }
 
-func (m *Memory) remove(h hashed, slot uint32) {
+func (m *Memory) removeEntry(h hashed, slot uint32) {
 	for entry, found := range m.entries(h) {
 		if found == slot && atomic.CompareAndSwapUint32(entry, h.mark|slot, 0) {
 			return
@@ -70,11 +70,11 @@ func (m *Memory) remove(h hashed, slot uint32) {
 // Publish lets the kernel find an association by its local tag. Open publishes every one that
 // is not closed. If the index has no room, the association works all the same, through Go.
 func (m *Memory) Publish(id bpf.AssociationID) {
-	m.insert(m.tagKey(id), uint32(id), bpf.MaxIndexProbes)
+	m.insertEntry(m.tagKey(id), uint32(id), bpf.MaxIndexProbes)
 }
 
 // Withdraw undoes Publish. It must come before the local tag changes.
-func (m *Memory) Withdraw(id bpf.AssociationID) { m.remove(m.tagKey(id), uint32(id)) }
+func (m *Memory) Withdraw(id bpf.AssociationID) { m.removeEntry(m.tagKey(id), uint32(id)) }
 
 func (m *Memory) tagKey(id bpf.AssociationID) hashed {
 	return m.hash(bpf.KeyTag, 0, uint64(m.Associations[id].LocalTag))

@@ -60,12 +60,12 @@ func (m *Memory) recover() {
 			continue
 		}
 		keep(ue.Waiting)
-		m.count(ue, 1)
+		m.countUE(ue, 1)
 		if HasRANID(ue.Phase) {
-			m.insert(m.ranKey(ue.GNB, ue.RAN), uint32(i), bpf.MaxIndexProbes)
+			m.insertEntry(m.ranKey(ue.GNB, ue.RAN), uint32(i), bpf.MaxIndexProbes)
 		}
 		if isIndexedByAMFID(ue.Phase) {
-			m.insert(m.amfKey(ue.GNB, ue.AMF, ue.AMFID), uint32(i), amfIDProbes)
+			m.insertEntry(m.amfKey(ue.GNB, ue.AMF, ue.AMFID), uint32(i), amfIDProbes)
 		}
 	}
 	m.rebuildFreeLists(used)
@@ -84,7 +84,7 @@ func (m *Memory) rebuildFreeLists(used []bool) {
 		m.Control.FreeCells[c] = bpf.FreeList{Count: -int64(reserve(all))}
 		for i := all - 1; i >= 0; i-- {
 			if id := span.first + bpf.CellID(i)*span.stride; !used[id] {
-				m.push(id)
+				m.pushFreeCell(id)
 			}
 		}
 	}

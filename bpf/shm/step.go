@@ -71,7 +71,7 @@ func (m *Memory) EditGNB(id bpf.GNBID) *bpf.GNB {
 	g := m.Own(id)
 	if m.step.gnbs[id].logged != m.step.serial {
 		m.step.gnbs[id].logged = m.step.serial
-		save(m, bpf.RegionGNBs, g)
+		logOldContents(m, bpf.RegionGNBs, g)
 	}
 	return g
 }
@@ -82,13 +82,13 @@ func (m *Memory) EditAssociation(id bpf.AssociationID) *bpf.Association {
 	if m.step.associations[id] != m.step.serial {
 		m.step.associations[id] = m.step.serial
 		m.Own(a.GNB)
-		save(m, bpf.RegionAssociations, a)
+		logOldContents(m, bpf.RegionAssociations, a)
 	}
 	return a
 }
 
-// save logs what *p holds, which lies in the region.
-func save[T any](m *Memory, region bpf.Region, p *T) {
+// logOldContents logs what *p holds, which lies in the region.
+func logOldContents[T any](m *Memory, region bpf.Region, p *T) {
 	s := &m.step
 	size := uint64(unsafe.Sizeof(*p))
 	at := s.logged.Load()
@@ -109,7 +109,7 @@ func (m *Memory) Commit() {
 	s := &m.step
 	s.logged.Store(0)
 	for _, id := range s.freedCells {
-		m.push(id)
+		m.pushFreeCell(id)
 	}
 	for _, ue := range s.freedUEs {
 		idWord(ue).Store(0)

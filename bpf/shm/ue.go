@@ -61,8 +61,8 @@ func (m *Memory) UEByRANID(gnb bpf.GNBID, ran bpf.RANID) (bpf.UE, bool) {
 	return bpf.UE{}, false
 }
 
-// goesByAMFID tells whether an entry has this ID on a gNB's present link to an AMF.
-func (m *Memory) goesByAMFID(ue *bpf.UE, gnb bpf.GNBID, amf bpf.AMFIndex, id bpf.AMFUEID) bool {
+// hasAMFIDOnLink tells whether an entry has this ID on a gNB's present link to an AMF.
+func (m *Memory) hasAMFIDOnLink(ue *bpf.UE, gnb bpf.GNBID, amf bpf.AMFIndex, id bpf.AMFUEID) bool {
 	hasThisID := ue.GNB == gnb && ue.AMF == amf && ue.AMFID == id
 	return hasThisID && m.KnownToGNB(ue) && ue.LinkEpoch == m.GNBs[gnb].Links[amf].Epoch
 }
@@ -73,7 +73,7 @@ func (m *Memory) AppendUEsByAMFID(dst []bpf.UE, gnb bpf.GNBID, amf bpf.AMFIndex,
 	m.Own(gnb)
 	for _, slot := range m.entries(m.amfKey(gnb, amf, id)) {
 		ue := &m.UEs[slot&m.Control.SlotMask]
-		if HasAMFID(ue.Phase) && m.goesByAMFID(ue, gnb, amf, id) {
+		if HasAMFID(ue.Phase) && m.hasAMFIDOnLink(ue, gnb, amf, id) {
 			dst = append(dst, *ue)
 		}
 	}
@@ -85,7 +85,7 @@ func (m *Memory) StandInByAMFID(gnb bpf.GNBID, amf bpf.AMFIndex, id bpf.AMFUEID)
 	m.Own(gnb)
 	for _, slot := range m.entries(m.amfKey(gnb, amf, id)) {
 		ue := &m.UEs[slot&m.Control.SlotMask]
-		if ue.Phase == bpf.PhaseSwitching && m.goesByAMFID(ue, gnb, amf, id) {
+		if ue.Phase == bpf.PhaseSwitching && m.hasAMFIDOnLink(ue, gnb, amf, id) {
 			return *ue, true
 		}
 	}
@@ -102,23 +102,23 @@ func (m *Memory) PutUE(ue bpf.UE) (ok bool) {
 	bothHaveRANID := HasRANID(old.Phase) && HasRANID(ue.Phase)
 	keepsRANKey := bothHaveRANID && old.GNB == ue.GNB && old.RAN == ue.RAN
 	if !keepsRANKey && HasRANID(ue.Phase) {
-		inserted := m.insert(m.ranKey(ue.GNB, ue.RAN), slot, bpf.MaxIndexProbes)
+		inserted := m.insertEntry(m.ranKey(ue.GNB, ue.RAN), slot, bpf.MaxIndexProbes)
 		if !inserted {
 			return false
 		}
 	}
 	if !keepsRANKey && HasRANID(old.Phase) {
-		m.remove(m.ranKey(old.GNB, old.RAN), slot)
+		m.removeEntry(m.ranKey(old.GNB, old.RAN), slot)
 	}
 	if isIndexedByAMFID(old.Phase) {
-		m.remove(m.amfKey(old.GNB, old.AMF, old.AMFID), slot)
+		m.removeEntry(m.amfKey(old.GNB, old.AMF, old.AMFID), slot)
 	}
 	if isIndexedByAMFID(ue.Phase) {
-		m.insert(m.amfKey(ue.GNB, ue.AMF, ue.AMFID), slot, amfIDProbes)
+		m.insertEntry(m.amfKey(ue.GNB, ue.AMF, ue.AMFID), slot, amfIDProbes)
 	}
-	m.count(&ue, 1)
-	m.count(old, -1)
-	save(m, bpf.RegionUEs, old)
+	m.countUE(&ue, 1)
+	m.countUE(old, -1)
+	logOldContents(m, bpf.RegionUEs, old)
 	*old = ue
 	return true
 }
@@ -131,7 +131,7 @@ func (m *Memory) FreeUE(id bpf.FrontID) {
 	m.step.freedUEs = append(m.step.freedUEs, ue)
 }
 
-func (m *Memory) count(ue *bpf.UE, n int32) {
+func (m *Memory) countUE(ue *bpf.UE, n int32) {
 	if ue.Phase == bpf.PhaseFree {
 		return
 	}

@@ -89,8 +89,8 @@ func extensionsOf(list []Extension) *extensions {
 	return &extensions{list}
 }
 
-// without copies a list, less one kind of extension.
-func without(list []Extension, id ngap.IEID) (rest []Extension) {
+// withoutExtension copies a list, less one kind of extension.
+func withoutExtension(list []Extension, id ngap.IEID) (rest []Extension) {
 	for _, e := range list {
 		if ngap.IEID(e.ID) != id {
 			rest = append(rest, e)

@@ -108,13 +108,13 @@ func (p *Profile) addPLMN(added ServedPLMN) {
 func (s ServedPLMN) unitedWith(added ServedPLMN) ServedPLMN {
 	const id = ngap.IEExtendedSliceList
 	seen := make(map[ngap.Slice]bool)
-	plain := unseen(seen, s.Slices, added.Slices)
+	plain := takeUnseen(seen, s.Slices, added.Slices)
 	fits := min(len(plain), maxSlices)
-	onlyExtended := unseen(seen, s.extendedSlices(id), added.extendedSlices(id))
+	onlyExtended := takeUnseen(seen, s.extendedSlices(id), added.extendedSlices(id))
 	extended := slices.Concat(plain[fits:], onlyExtended)
 
-	united := ServedPLMN{PLMN: s.PLMN, Slices: plain[:fits], Extensions: without(s.Extensions, id)}
-	for _, e := range without(added.Extensions, id) {
+	united := ServedPLMN{PLMN: s.PLMN, Slices: plain[:fits], Extensions: withoutExtension(s.Extensions, id)}
+	for _, e := range withoutExtension(added.Extensions, id) {
 		if united.extension(ngap.IEID(e.ID)) == nil {
 			united.Extensions = append(united.Extensions, e)
 		}
@@ -128,8 +128,8 @@ func (s ServedPLMN) unitedWith(added ServedPLMN) ServedPLMN {
 	return united
 }
 
-// unseen gives the slices that are not in seen, and adds them to it.
-func unseen(seen map[ngap.Slice]bool, lists ...[]ngap.Slice) (fresh []ngap.Slice) {
+// takeUnseen gives the slices that are not in seen, and adds them to it.
+func takeUnseen(seen map[ngap.Slice]bool, lists ...[]ngap.Slice) (fresh []ngap.Slice) {
 	for _, s := range slices.Concat(lists...) {
 		if !seen[s] {
 			seen[s] = true

@@ -108,7 +108,7 @@ func Merge(name string, profiles []Profile, oneGUAMIPerPLMN bool) Profile {
 				return h.GUAMI == g.GUAMI
 			})
 			if !known && len(merged.GUAMIs) < maxGUAMIs {
-				merged.GUAMIs = append(merged.GUAMIs, ServedGUAMI{GUAMI: g.GUAMI, Extensions: without(g.Extensions, ngap.IEExtendedBackupAMFName)})
+				merged.GUAMIs = append(merged.GUAMIs, ServedGUAMI{GUAMI: g.GUAMI, Extensions: withoutExtension(g.Extensions, ngap.IEExtendedBackupAMFName)})
 			}
 		}
 		for _, plmn := range p.PLMNs {

@@ -43,7 +43,7 @@ func ReadRANNode(m *ngap.Message) (node RANNode, fault *Fault) {
 }
 
 func readRANNodeID(m *ngap.Message, id ngapType.GlobalRANNodeID) (RANNodeID, *Fault) {
-	if text := textOf(id); text != "" {
+	if text := ranNodeIDOf(id); text != "" {
 		return text, nil
 	}
 	// The later kinds are an extension: its ID, criticality and length, then a PLMN and more.
@@ -58,8 +58,8 @@ func readRANNodeID(m *ngap.Message, id ngapType.GlobalRANNodeID) (RANNodeID, *Fa
 	return "", &Fault{ngap.CauseAbstractSyntax, "the Global RAN Node ID is of no known form"}
 }
 
-// textOf is empty for a kind of node that came after Release 15.
-func textOf(id ngapType.GlobalRANNodeID) RANNodeID {
+// ranNodeIDOf is empty for a kind of node that came after Release 15.
+func ranNodeIDOf(id ngapType.GlobalRANNodeID) RANNodeID {
 	text := func(kind string, plmn ngapType.PLMNIdentity, forms ...*aper.BitString) RANNodeID {
 		for _, bits := range forms {
 			if bits != nil && bits.BitLength <= 32 {
@@ -108,41 +108,4 @@ func FoldUpdate(setup, update []byte) ([]byte, error) {
 func WholeUpdate(setup *ngap.Message) []byte {
 	ies := slices.DeleteFunc(slices.Clone(setup.IEs), func(ie ngap.IE) bool { return !slices.Contains(updatable, ie.ID) })
 	return ngap.Build(nil, ngap.RANConfigurationUpdate.Request(), ngap.Reject, ies...)
-}
-
-// GNB is the configuration of a simple gNB, with one tracking area.
-type GNB struct {
-	ID     uint32
-	Name   string
-	PLMN   ngap.PLMN
-	TAC    uint32
-	Slices []ngap.Slice
-	// Areas, if set, are announced in place of that one.
-	Areas []Area
-}
-
-func (g GNB) trackingAreas() ngap.IE {
-	if g.Areas != nil {
-		return areasIE(g.Areas...)
-	}
-	return areasIE(Area{ngap.Location{Network: ngap.Network{PLMN: g.PLMN}, TAC: ngap.TAC(g.TAC)}, g.Slices})
-}
-
-// SetupRequest builds the gNB's NG Setup Request.
-func (g GNB) SetupRequest() []byte {
-	bits := bitString(uint64(g.ID), 32)
-	id := ngapType.GlobalRANNodeID{Present: ngapType.GlobalRANNodeIDPresentGlobalGNBID, GlobalGNBID: &ngapType.GlobalGNBID{
-		PLMNIdentity: plmnOf(g.PLMN),
-		GNBID:        ngapType.GNBID{Present: ngapType.GNBIDPresentGNBID, GNBID: &bits},
-	}}
-	return ngap.Build(nil, ngap.NGSetup.Request(), ngap.Reject,
-		encode(ngap.IEGlobalRANNodeID, ngap.Reject, id, ranNodeIDParams),
-		encode(ngap.IERANNodeName, ngap.Ignore, ngapType.RANNodeName{Value: g.Name}, ""),
-		g.trackingAreas(),
-		encode(ngap.IEDefaultPagingDRX, ngap.Ignore, ngapType.PagingDRX{Value: ngapType.PagingDRXPresentV128}, ""))
-}
-
-// ConfigurationUpdate builds a RAN Configuration Update with the gNB's tracking area.
-func (g GNB) ConfigurationUpdate() []byte {
-	return ngap.Build(nil, ngap.RANConfigurationUpdate.Request(), ngap.Reject, g.trackingAreas())
 }

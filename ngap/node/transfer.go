@@ -24,12 +24,12 @@ func TransferTarget(m *ngap.Message) RANNodeID {
 	var son sonTransfer
 	present, fault := decode(m, ngap.IESONConfigurationUL, &son, "")
 	if present && fault == nil {
-		return textOf(son.Target)
+		return ranNodeIDOf(son.Target)
 	}
 	var rim rimTransfer
 	present, fault = decode(m, ngap.IERIMInformationTransfer, &rim, "")
 	if present && fault == nil {
-		return textOf(rim.Target)
+		return ranNodeIDOf(rim.Target)
 	}
 	return ""
 }

@@ -11,7 +11,7 @@ import (
 // ChooseAgain chooses the AMF for a rerouted UE. Its slices go before the set that is asked for,
 // since free5GC names its own, and hops are few.
 func (t *Table) ChooseAgain(r *Request) Choice {
-	c := t.begin(r)
+	c := t.beginChoice(r)
 	c.byNetwork()
 	c.byRules()
 	c.byIAB()
@@ -44,7 +44,7 @@ func (t *Table) Reroute(r *Request) (bpf.AMFIndex, bool) {
 func (t *Table) sharingWith(amf bpf.AMFIndex) (set bpf.AMFMask) {
 	for _, g := range t.guamis {
 		if (g.Members & t.Shared).Has(amf) {
-			set |= t.match(g.Bits, allBits&^pointerBits, t.Shared).Members
+			set |= t.matchGUAMIs(g.Bits, allBits&^pointerBits, t.Shared).Members
 		}
 	}
 	return set
@@ -56,7 +56,7 @@ func (t *Table) Heir(lost bpf.AMFIndex, among bpf.AMFMask, id bpf.FrontID) (bpf.
 	if among == 0 {
 		return 0, false
 	}
-	backups := t.match(0, 0, lost.Mask()).Backups
+	backups := t.matchGUAMIs(0, 0, lost.Mask()).Backups
 	return t.byWeight(prefer(prefer(among, t.Steering.Open), backups), id), true
 }
 
@@ -97,7 +97,7 @@ func (t *Table) Alternatives(amf bpf.AMFIndex) (others bpf.AMFMask) {
 
 // ForIdentity finds the AMF that knows a UE which has no connection, or else one that stands in for it.
 func (t *Table) ForIdentity(r *Request) (bpf.AMFIndex, bool) {
-	c := t.begin(r)
+	c := t.beginChoice(r)
 	c.byNetwork()
 	c.findNamed()
 	for _, tier := range [...]bpf.AMFMask{c.named.Owners, c.named.Backups, c.neighbours} {
