@@ -3,11 +3,15 @@ package ctrl
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"ngaplb/bpf"
+	"ngaplb/bpf/shm"
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/host"
 	"ngaplb/internal/hostnet"
@@ -16,14 +20,20 @@ import (
 
 // devices are those that the datapath is on, or would be if it could.
 type devices struct {
+	datapath *bpf.Datapath
+	memory   *shm.Memory
+	host     *host.Host
+	mode     config.XDPMode // which no reload changes
+	log      *slog.Logger
+
 	attached   map[int]attachment
 	unattached map[int]obstacle
 	// arrivals are those by which the stack has delivered packets that XDP could have taken.
-	arrivals   map[int]struct{}
-	newArrival bool
-	redirects  *redirect.Judge
-	lookedAt   bpf.Instant
-	troubles   uint64 // as counted at lookedAt
+	arrivals      map[int]struct{}
+	hasNewArrival bool
+	redirects     *redirect.Judge
+	lookedAt      bpf.Instant
+	troubles      uint64 // as counted at lookedAt
 }
 
 type attachment struct {
@@ -46,18 +56,20 @@ const (
 
 var errTooManyDevices = fmt.Errorf("is beyond the %d devices that XDP can serve", bpf.MaxInterfaces)
 
-func newDevices(shortcuts *bpf.Shortcuts) devices {
+func newDevices(datapath *bpf.Datapath, memory *shm.Memory, h *host.Host, mode config.XDPMode, log *slog.Logger) devices {
 	return devices{
+		datapath: datapath, memory: memory, host: h, mode: mode, log: log,
 		attached: make(map[int]attachment), unattached: make(map[int]obstacle), arrivals: make(map[int]struct{}),
-		redirects: redirect.NewJudge(shortcuts),
+		redirects: redirect.NewJudge(datapath.Shortcuts),
 	}
 }
 
 // ModeFor is how XDP is attached to an interface. A native program's redirect into a veth is lost
 // unless the peer has GRO or XDP, so there that must be asked for.
 func ModeFor(mode config.XDPMode, i host.Interface) bpf.Mode {
+	mayLoseRedirects := mode == config.XDPAuto && i.Veth
 	switch {
-	case mode == config.XDPGeneric || mode == config.XDPAuto && i.Veth:
+	case mode == config.XDPGeneric || mayLoseRedirects:
 		return bpf.Generic
 	case mode == config.XDPNative && !i.Software:
 		return bpf.Native
@@ -72,26 +84,30 @@ func (a attachment) mode() config.XDPMode {
 	return config.XDPGeneric
 }
 
-func (s *devices) noteArrival(index int) {
-	if _, known := s.arrivals[index]; known {
+func (d *devices) noteArrival(index int) {
+	if _, known := d.arrivals[index]; known {
 		return
 	}
-	s.arrivals[index] = struct{}{}
-	if _, isAttached := s.attached[index]; !isAttached {
-		s.newArrival = true
+	d.arrivals[index] = struct{}{}
+	if _, isAttached := d.attached[index]; !isAttached {
+		d.hasNewArrival = true
 	}
 }
 
+// forgetAttached has the next attach treat every device as new, as it must after an upgrade.
+func (d *devices) forgetAttached() { clear(d.attached) }
+
 // attach puts the datapath on these interfaces and no others. It fails only for a mode that the
 // configuration demands in vain.
-func (d *daemon) attach(interfaces []host.Interface, all hostnet.Devices) error {
+func (d *devices) attach(interfaces []host.Interface, all hostnet.Devices) error {
 	isGone := func(index int) bool {
 		return !slices.ContainsFunc(interfaces, func(i host.Interface) bool { return i.Index == index })
 	}
 	var errs []error
 	for _, index := range d.datapath.Attached() {
 		if isGone(index) {
-			errs = append(errs, d.datapath.Detach(index))
+			err := d.datapath.Detach(index)
+			errs = append(errs, err)
 		}
 	}
 	maps.DeleteFunc(d.attached, func(index int, _ attachment) bool { return isGone(index) })
@@ -106,24 +122,24 @@ func (d *daemon) attach(interfaces []host.Interface, all hostnet.Devices) error 
 	slices.SortStableFunc(interfaces, func(a, b host.Interface) int { return len(uppers[b.Index]) - len(uppers[a.Index]) })
 	for _, i := range interfaces {
 		if blocked, ok := d.unattached[i.Index]; !ok || host.Now() >= blocked.retryAt {
-			d.settleDevice(i, uppers[i.Index])
+			d.attachOrPostpone(i, uppers[i.Index])
 		}
 		if err := d.unattached[i.Index].err; errors.Is(err, bpf.ErrNotNative) {
 			errs = append(errs, err)
 		}
 	}
-	d.publishDevices(all)
+	d.publish(all)
 	return errors.Join(errs...)
 }
 
-// settleDevice makes a device one of the attached, or of the unattached.
-func (d *daemon) settleDevice(i host.Interface, uppers []int) {
-	err := d.tryDevice(i)
-	if errors.Is(err, bpf.ErrUnderXDP) && d.mayStepAside(uppers) {
+// attachOrPostpone makes a device one of the attached, or of the unattached.
+func (d *devices) attachOrPostpone(i host.Interface, uppers []int) {
+	err := d.tryAttach(i)
+	if errors.Is(err, bpf.ErrUnderXDP) && d.haveOnlyOurXDP(uppers) {
 		for _, upper := range uppers {
 			d.detach(upper) // its turn comes next, and the stack serves meanwhile
 		}
-		err = d.tryDevice(i)
+		err = d.tryAttach(i)
 	}
 	if err == nil {
 		delete(d.unattached, i.Index)
@@ -136,16 +152,20 @@ func (d *daemon) settleDevice(i host.Interface, uppers []int) {
 	d.unattached[i.Index] = obstacle{err, host.Now().Add(attachSpacing)}
 }
 
-// mayStepAside tells whether every XDP program on these devices is ngaplb's.
-func (d *daemon) mayStepAside(uppers []int) bool {
-	ours, links := d.datapath.Attached(), d.host.View().Links
+// haveOnlyOurXDP tells whether every XDP program on these devices is ngaplb's.
+func (d *devices) haveOnlyOurXDP(uppers []int) bool {
+	ours := d.datapath.Attached()
+	links := d.host.View().Links
 	return !slices.ContainsFunc(uppers, func(index int) bool {
-		link := links[index]
-		return link != nil && link.Attrs().Xdp != nil && link.Attrs().Xdp.Attached && !slices.Contains(ours, index)
+		return hasXDP(links[index]) && !slices.Contains(ours, index)
 	})
 }
 
-func (d *daemon) tryDevice(i host.Interface) error {
+func hasXDP(link netlink.Link) bool {
+	return link != nil && link.Attrs().Xdp != nil && link.Attrs().Xdp.Attached
+}
+
+func (d *devices) tryAttach(i host.Interface) error {
 	if was, ok := d.attached[i.Index]; ok {
 		d.attached[i.Index] = attachment{i, was.native}
 		return d.datapath.KeepFilterFirst(i.Index)
@@ -153,7 +173,7 @@ func (d *daemon) tryDevice(i host.Interface) error {
 	if len(d.attached) >= bpf.MaxInterfaces {
 		return fmt.Errorf("%s %w", i.Name, errTooManyDevices)
 	}
-	native, err := d.datapath.Attach(i.Index, ModeFor(d.config.XDPMode, i))
+	native, err := d.datapath.Attach(i.Index, ModeFor(d.mode, i))
 	if err != nil {
 		return err
 	}
@@ -162,7 +182,7 @@ func (d *daemon) tryDevice(i host.Interface) error {
 	return nil
 }
 
-func (d *daemon) detach(index int) {
+func (d *devices) detach(index int) {
 	delete(d.attached, index)
 	if slices.Contains(d.datapath.Attached(), index) {
 		_ = d.datapath.Detach(index) // if that fails, so does the next try to attach
@@ -170,13 +190,13 @@ func (d *daemon) detach(index int) {
 }
 
 // inSlots lists the attached devices in the order of their slots.
-func (s *devices) inSlots() []attachment {
-	return slices.SortedFunc(maps.Values(s.attached), func(a, b attachment) int { return a.Index - b.Index })
+func (d *devices) inSlots() []attachment {
+	return slices.SortedFunc(maps.Values(d.attached), func(a, b attachment) int { return a.Index - b.Index })
 }
 
-// publishDevices tells the kernel of the attached devices, and of the legs that run a bond's program.
+// publish tells the kernel of the attached devices, and of the legs that run a bond's program.
 // From a leg that finds no room, TC sends.
-func (d *daemon) publishDevices(all hostnet.Devices) {
+func (d *devices) publish(all hostnet.Devices) {
 	var entries, legs []bpf.Interface
 	for slot, a := range d.inSlots() {
 		entry := bpf.Interface{Ifindex: uint32(a.Index), Native: a.native, Offloaded: a.Offloaded, Tagged: a.Tagged, Slot: uint8(slot)}
@@ -195,33 +215,36 @@ func (d *daemon) publishDevices(all hostnet.Devices) {
 	d.memory.Control.Interfaces = table
 }
 
-func (s *devices) askDrivers() {
+func (d *devices) askDrivers() {
 	var drivers []redirect.Device
-	for _, a := range s.inSlots() {
+	for _, a := range d.inSlots() {
 		driver := redirect.Device{Name: a.Name, Native: a.native, Physical: !a.Offloaded && !a.Bond}
 		if a.native {
 			driver.Features = redirect.FeaturesOf(a.Index)
 		}
 		drivers = append(drivers, driver)
 	}
-	s.redirects.SetDevices(drivers)
+	d.redirects.SetDevices(drivers)
 }
 
-// checkDevices runs at every tick.
-func (d *daemon) checkDevices(now bpf.Instant) {
-	retransmissions := d.relay.SCTP.Stats().Retransmissions
+// review runs at every tick, with the count of all retransmissions so far. It tells whether some
+// device needs attach to run again.
+func (d *devices) review(retransmissions uint64, now bpf.Instant) (mustAttachAgain bool) {
 	d.redirects.Review(d.memory.Associations, retransmissions, now)
-	spacing, troubles := calmSpacing, retransmissions+d.memory.TakenOver
+	troubles := retransmissions + d.memory.TakenOver
+	spacing := calmSpacing
 	if troubles != d.troubles {
 		spacing = troubledSpacing
 	}
 	if now.Sub(d.lookedAt) < spacing {
-		return
+		return false
 	}
-	d.lookedAt, d.troubles = now, troubles
+	d.lookedAt = now
+	d.troubles = troubles
 	d.askDrivers()
-	isDue := func(o obstacle) bool { return now >= o.retryAt }
-	if slices.ContainsFunc(slices.Collect(maps.Keys(d.attached)), d.datapath.IsBehindTCX) || slices.ContainsFunc(slices.Collect(maps.Values(d.unattached)), isDue) {
-		d.hostChanged()
+	if slices.ContainsFunc(slices.Collect(maps.Keys(d.attached)), d.datapath.IsBehindTCX) {
+		return true
 	}
+	isDue := func(o obstacle) bool { return now >= o.retryAt }
+	return slices.ContainsFunc(slices.Collect(maps.Values(d.unattached)), isDue)
 }

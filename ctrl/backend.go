@@ -1,10 +1,9 @@
 package ctrl
 
 import (
-	"maps"
+	"context"
 	"net/netip"
 	"os"
-	"slices"
 	"time"
 
 	"ngaplb/ctrl/api"
@@ -16,7 +15,8 @@ type backend daemon
 
 // ask runs a query on the loop's goroutine.
 func ask[T any](b *backend, query func() (T, error)) (value T, err error) {
-	if stopping := (*daemon)(b).do(func() { value, err = query() }); stopping != nil {
+	stopping := (*daemon)(b).do(func() { value, err = query() })
+	if stopping != nil {
 		var none T
 		return none, stopping
 	}
@@ -31,13 +31,13 @@ func tell(b *backend, command func() error) error {
 func (b *backend) Status() (api.Status, error) {
 	return ask(b, func() (api.Status, error) {
 		s := b.relay.Status()
-		s.Version, s.PID, s.UptimeSeconds = b.Version, os.Getpid(), time.Since(b.started).Seconds()
+		s.Version = b.Version
+		s.PID = os.Getpid()
+		s.UptimeSeconds = time.Since(b.started).Seconds()
 		for _, e := range b.config.Listen {
 			s.Listen = append(s.Listen, netip.AddrPortFrom(e.Addr, e.Port))
 		}
-		for _, about := range slices.Sorted(maps.Keys(b.warnings)) {
-			s.Warnings = append(s.Warnings, b.warnings[about])
-		}
+		s.Warnings = append(s.Warnings, b.warnings.list()...)
 		(*daemon)(b).describeHost(&s)
 		return s, nil
 	})
@@ -65,6 +65,27 @@ func (b *backend) GNB(name string) (api.GNB, error) {
 
 func (b *backend) UEs(f api.Filter) (api.Page[api.UE], error) {
 	return ask(b, func() (api.Page[api.UE], error) { return b.relay.UEs(f) })
+}
+
+func (b *backend) Trace(ctx context.Context, f api.Filter) (<-chan api.Event, error) {
+	reader := &traceReader{events: make(chan api.Event, 16384)}
+	err := tell(b, func() (err error) {
+		reader.Match, err = b.relay.Match(f)
+		if err == nil {
+			b.tracer.add(reader)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() {
+		stopping := (*daemon)(b).do(func() { b.tracer.remove(reader) })
+		if stopping == nil {
+			close(reader.events)
+		}
+	})
+	return reader.events, nil
 }
 
 func (b *backend) Reload() error {

@@ -52,15 +52,18 @@ type daemon struct {
 	memory   *shm.Memory
 	host     *host.Host
 	relay    *relay.Relay
-	loop
-	network
-	devices
-	stack
-	tracer
-
 	ctx      context.Context
-	watches  map[string]context.CancelFunc // by DNS name
-	warnings map[string]api.Warning        // by what they are about
+
+	loop     loop
+	calls    callQueue
+	punts    puntReader
+	stack    stack
+	network  network
+	presence presence
+	devices  devices
+	dns      dnsWatches
+	tracer   tracer
+	warnings warnings
 }
 
 // Run serves until a signal ends it.
@@ -85,19 +88,25 @@ func Run(o Options) (err error) {
 	if err != nil {
 		return err
 	}
-	defer func() { _, _ = listener.Close(), os.Remove(cfg.ControlSocket) }()
+	defer func() {
+		_ = listener.Close()
+		_ = os.Remove(cfg.ControlSocket)
+	}()
 
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	d := &daemon{Options: o, config: cfg, started: time.Now(), ctx: ctx, watches: make(map[string]context.CancelFunc), warnings: make(map[string]api.Warning)}
+	d := &daemon{Options: o, config: cfg, started: time.Now(), ctx: ctx}
 	d.level.Set(cfg.Log.Level)
 	var flushLog func()
 	d.log, flushLog = logging.New(o.Log, cfg.Log.Format == config.LogJSON, &d.level)
 	defer flushLog()
+	d.warnings = newWarnings(d.log)
+	d.dns = newDNSWatches(ctx, d.takeResolved)
 
 	limits := bpf.Limits{GNBs: cfg.Limits.GNBs, Associations: cfg.Limits.Associations, UEs: cfg.Limits.UEs, BufferBytes: int(cfg.Limits.Buffer)}
 	var adopted bool
-	if d.datapath, adopted, err = bpf.Open(cfg.StateDir, limits); err != nil {
+	d.datapath, adopted, err = bpf.Open(cfg.StateDir, limits)
+	if err != nil {
 		return err
 	}
 	defer d.datapath.Close()
@@ -107,22 +116,26 @@ func Run(o Options) (err error) {
 	remove := !adopted
 	defer func() {
 		if remove {
-			err = errors.Join(err, state.clear())
+			errClear := state.clear()
+			err = errors.Join(err, errClear)
 		}
 	}()
-	if d.host, err = host.OpenWith(shm.Hops(d.datapath.Regions), d.datapath.Shortcuts); err != nil {
+	d.host, err = host.OpenWith(shm.Hops(d.datapath.Regions), d.datapath.Shortcuts)
+	if err != nil {
 		return err
 	}
 	defer d.host.Close()
 	if err := d.openStack(); err != nil {
 		return err
 	}
-	defer d.guard.Close()
-	if err := errors.Join(d.openLoop(), d.openTracer()); err != nil {
+	defer d.stack.guard.Close()
+	errLoop := d.openLoop()
+	errTracer := d.tracer.open(d.datapath)
+	if err := errors.Join(errLoop, errTracer); err != nil {
 		return err
 	}
 	defer d.closeLoop()
-	defer d.closeTracer()
+	defer d.tracer.close()
 	if err := d.start(state, pool, limits); err != nil {
 		return err
 	}
@@ -144,7 +157,8 @@ func Run(o Options) (err error) {
 		}
 		debug.FreeOSMemory() // the loader's garbage, which an idle daemon would keep for minutes
 	})
-	remove = d.run() == leaveNothing
+	how := d.run()
+	remove = how == leaveNothing
 	return nil
 }
 
@@ -154,28 +168,35 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	clear(d.memory.Control.PuntedBytes[:]) // a predecessor may have died between reading and counting
 	for region, shape := range limits.Shapes(len(d.memory.CPUs) - 1) {
 		if len(d.datapath.Regions[region]) < shape.Entries*shape.EntryBytes {
-			d.warn("sizes", "the adopted tables are smaller than the limits ask for", "stop with SIGINT, or run `ngaplb cleanup`, and start again; that ends every association")
+			d.warnings.raise("sizes", "the adopted tables are smaller than the limits ask for", "stop with SIGINT, or run `ngaplb cleanup`, and start again; that ends every association")
 		}
 	}
-	d.present = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return !d.host.View().Has(a) })
+	d.presence.present = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return !d.host.View().Has(a) })
 	d.configureHost()
-	d.relay = relay.New(relay.Environment{Memory: d.memory, Clock: host.Now, Wire: d.host, Log: d.log, Pool: pool, Save: func(pool relay.Pool) {
-		if err := state.savePool(pool); err != nil {
-			d.warn("save", "cannot store the pool: "+err.Error(), "make room in state_dir, or a restart will forget the latest changes")
-		} else {
-			delete(d.warnings, "save")
-		}
-	}}, d.config, d.present)
+	save := func(pool relay.Pool) { d.savePool(state, pool) }
+	environment := relay.Environment{Memory: d.memory, Clock: host.Now, Wire: d.host, Log: d.log, Pool: pool, Save: save}
+	d.relay = relay.New(environment, d.config, d.presence.present)
 	d.relay.ExplainWay = d.explainWay
+	d.tracer.bind(d.memory, d.relay)
 	d.host.Settle()
 	d.adoptNetwork()
-	d.devices = newDevices(d.datapath.Shortcuts)
-	if err := errors.Join(d.applyAllowList(), d.claimServices()); err != nil {
+	d.devices = newDevices(d.datapath, d.memory, d.host, d.config.XDPMode, d.log)
+	errAllow := d.applyAllowList()
+	errClaim := d.claimServices()
+	if err := errors.Join(errAllow, errClaim); err != nil {
 		return err
 	}
 	d.host.Reroute(d.relay.SCTP.Reroute)
 	d.datapath.Shortcuts.StackOpen = true
-	return d.replan()
+	return d.attachWhereNeeded()
+}
+
+func (d *daemon) savePool(state *stateDir, pool relay.Pool) {
+	if err := state.savePool(pool); err != nil {
+		d.warnings.raise("save", "cannot store the pool: "+err.Error(), "make room in state_dir, or a restart will forget the latest changes")
+	} else {
+		d.warnings.withdraw("save")
+	}
 }
 
 // upgrade swaps in this build's programs. The loop serves with the predecessor's meanwhile, since
@@ -185,24 +206,16 @@ func (d *daemon) upgrade() {
 	stopped := d.do(func() {
 		if err == nil {
 			err = d.datapath.Replace(programs)
-			clear(d.attached)
+			d.devices.forgetAttached()
 			d.hostChanged()
 		}
 		if err != nil {
-			d.warn("upgrade", "the upgrade is incomplete: "+err.Error(), "traffic is still relayed; restart ngaplb, or go back to the previous release")
+			d.warnings.raise("upgrade", "the upgrade is incomplete: "+err.Error(), "traffic is still relayed; restart ngaplb, or go back to the previous release")
 		}
 	})
 	if stopped != nil {
 		programs.Close()
 	}
-}
-
-// warn logs a problem, and shows it in the status until it is deleted from d.warnings.
-func (d *daemon) warn(about, problem, fix string) {
-	if d.warnings[about].Problem != problem {
-		d.log.Warn("needs attention", "problem", problem, "fix", fix)
-	}
-	d.warnings[about] = api.Warning{Kind: api.WarnHost, Problem: problem, Fix: fix}
 }
 
 func (d *daemon) serve(listener net.Listener, handler http.Handler) {
@@ -213,13 +226,16 @@ func (d *daemon) serve(listener net.Listener, handler http.Handler) {
 
 // serveMetrics does not fail the start: signalling matters more than a port that is taken.
 func (d *daemon) serveMetrics() {
-	if address := d.config.Metrics.Listen; address != config.MetricsOff {
-		if listener, err := net.Listen("tcp", address); err != nil {
-			d.warn("metrics", "no metrics: "+err.Error(), "set metrics.listen to a free address of this host, or to off")
-		} else {
-			d.serve(listener, metrics.Handler((*backend)(d)))
-		}
+	address := d.config.Metrics.Listen
+	if address == config.MetricsOff {
+		return
 	}
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		d.warnings.raise("metrics", "no metrics: "+err.Error(), "set metrics.listen to a free address of this host, or to off")
+		return
+	}
+	d.serve(listener, metrics.Handler((*backend)(d)))
 }
 
 // watchProcess brings signals and the host's changes to the loop.
@@ -251,13 +267,13 @@ func (d *daemon) reload(next *config.Config) error {
 		return err
 	}
 	if next.Timers.DNSRefresh != d.config.Timers.DNSRefresh {
-		d.watchNames(nil)
+		d.dns.stopAll() // hostChanged starts them again, at the new pace
 	}
 	d.config = next
 	d.level.Set(next.Log.Level)
 	d.configureHost()
 	d.relay.Reload(next)
-	d.redirects.RetryNow()
+	d.devices.redirects.RetryNow()
 	d.hostChanged()
 	return d.applyAllowList()
 }

@@ -2,7 +2,6 @@ package ctrl
 
 import (
 	"net/netip"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -19,39 +18,10 @@ import (
 type stack struct {
 	guard    *netfilter.Guard
 	services netfilter.Services
-	inboxes  []inbox
+	inboxes  inboxes
 	refusals refusal.Log
 
 	notAllowed uint64
-}
-
-// inbox is a socket, and the batch that was last read from it.
-type inbox struct {
-	*rawsock.Inbox
-	take      func(rawsock.Packet)
-	isTraffic bool
-	batch     []rawsock.Packet
-	// backlogSince is when it first had more than one batch, or zero.
-	backlogSince bpf.Instant
-}
-
-func (in *inbox) read(isReady bool) {
-	drained := true
-	if isReady {
-		in.batch, drained = in.Read(in.batch)
-	}
-	if drained {
-		in.backlogSince = 0
-	} else if in.backlogSince == 0 {
-		in.backlogSince = host.Now()
-	}
-}
-
-func (in *inbox) deliver() {
-	for _, packet := range in.batch {
-		in.take(packet)
-	}
-	in.batch = in.batch[:0]
 }
 
 func (d *daemon) openStack() error {
@@ -61,34 +31,14 @@ func (d *daemon) openStack() error {
 		return err
 	}
 	for _, sockets := range families {
-		d.inboxes = append(d.inboxes,
+		d.stack.inboxes = append(d.stack.inboxes,
 			inbox{Inbox: sockets.Traffic, take: d.takeFromStack, isTraffic: true},
 			inbox{Inbox: sockets.Inits, take: d.takeFromStack},
-			inbox{Inbox: sockets.Errors, take: d.takeError})
+			inbox{Inbox: sockets.Errors, take: d.takeICMPError})
 	}
-	d.host.OnSent = func(peer netip.Addr, errno unix.Errno) { d.refusals.Sent(peer, errno, host.Now) }
-	d.guard, err = netfilter.OpenGuard(d.config.StateDir)
+	d.host.OnSent = func(peer netip.Addr, errno unix.Errno) { d.stack.refusals.Sent(peer, errno, host.Now) }
+	d.stack.guard, err = netfilter.OpenGuard(d.config.StateDir)
 	return err
-}
-
-// maxStackLag keeps a daemon that never catches up from never finding an AMF silent.
-const maxStackLag = time.Second
-
-// stackLag estimates the age of the oldest unread packet of an association.
-func (s *stack) stackLag(now bpf.Instant) (lag time.Duration) {
-	for _, in := range s.inboxes {
-		if in.isTraffic && in.backlogSince != 0 {
-			lag = max(lag, now.Sub(in.backlogSince))
-		}
-	}
-	return min(lag, maxStackLag)
-}
-
-func (s *stack) stackDrops() (n uint64) {
-	for _, in := range s.inboxes {
-		n += in.Drops()
-	}
-	return n
 }
 
 func isHandshake(packet []byte) bool {
@@ -107,11 +57,11 @@ func (d *daemon) takeWitness(p ip.Datagram) {
 	h := chunk.ReadHeader(p.SCTP)
 	d.relay.SCTP.Witness(p.Src, p.Dst, h)
 	if isHandshake(p.SCTP) {
-		d.refusals.Witnessed(netip.AddrPortFrom(p.Dst, h.DstPort), netip.AddrPortFrom(p.Src, h.SrcPort), h.Tag, host.Now())
+		d.stack.refusals.Witnessed(netip.AddrPortFrom(p.Dst, h.DstPort), netip.AddrPortFrom(p.Src, h.SrcPort), h.Tag, host.Now())
 	}
 }
 
-func (d *daemon) takeError(p rawsock.Packet) {
+func (d *daemon) takeICMPError(p rawsock.Packet) {
 	if quoted, ok := ip.ReadTooBig(p.Payload); ok {
 		d.relay.SCTP.PacketTooBig(quoted.Dst, quoted.SCTP, quoted.MTU)
 	}
@@ -128,19 +78,20 @@ func (d *daemon) takeFromStack(p rawsock.Packet) {
 	h := chunk.ReadHeader(p.Payload)
 	src, dst := netip.AddrPortFrom(p.Src, h.SrcPort), netip.AddrPortFrom(p.Dst, h.DstPort)
 	way, isKnown := d.relay.SCTP.WayOf(p.Src, h)
-	isFront := d.services.IsFront(dst)
-	if !isFront && !isKnown && !d.services.IsBack(src, dst) {
+	isFront := d.stack.services.IsFront(dst)
+	isOurs := isFront || isKnown || d.stack.services.IsBack(src, dst)
+	if !isOurs {
 		return
 	}
 	if isFront && !isKnown && !d.config.Allows(p.Src) {
-		d.notAllowed++
+		d.stack.notAllowed++
 		return
 	}
 	if isHandshake(p.Payload) {
-		d.refusals.Delivered(p.Src, h.Tag)
+		d.stack.refusals.Delivered(p.Src, h.Tag)
 	}
 	if isKnown && way != bpf.WayStack {
-		d.noteArrival(p.Device)
+		d.devices.noteArrival(p.Device)
 	}
 	d.relay.SCTP.Input(p.Src, p.Dst, p.Payload, chunk.IsUnsummed(p.Payload) && d.mayBeUnsummed(p))
 }

@@ -44,14 +44,27 @@ func lockState(path string) (*stateDir, error) {
 	if err != nil {
 		return nil, fmt.Errorf("state_dir: %w", err)
 	}
-	// A predecessor that was killed a moment ago holds the lock until the kernel has torn it down.
-	for deadline := time.Now().Add(time.Second); unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB) != nil; time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			_ = lock.Close()
-			return nil, fmt.Errorf("another ngaplb is already running on %s: stop it first, or set another state_dir", path)
-		}
+	isLocked := waitForLock(lock)
+	if !isLocked {
+		_ = lock.Close()
+		return nil, fmt.Errorf("another ngaplb is already running on %s: stop it first, or set another state_dir", path)
 	}
 	return &stateDir{path: path, lock: lock}, nil
+}
+
+// waitForLock tries for a while: a predecessor that was killed a moment ago holds the lock until
+// the kernel has torn it down.
+func waitForLock(file *os.File) (isLocked bool) {
+	deadline := time.Now().Add(time.Second)
+	for {
+		if err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+			return true
+		}
+		if time.Now().After(deadline) {
+			return false
+		}
+		time.Sleep(2 * time.Millisecond)
+	}
 }
 
 func (s *stateDir) unlock() { _ = s.lock.Close() }
@@ -89,13 +102,19 @@ func (s *stateDir) savePool(pool relay.Pool) error {
 	if err := os.WriteFile(s.poolPath()+".new", data, 0o600); err != nil {
 		return err
 	}
-	if err = os.Rename(s.poolPath()+".new", s.poolPath()); err == nil {
-		s.saved = data
+	if err := os.Rename(s.poolPath()+".new", s.poolPath()); err != nil {
+		return err
 	}
-	return err
+	s.saved = data
+	return nil
 }
 
 // clear detaches the datapath and removes all state.
 func (s *stateDir) clear() error {
-	return errors.Join(bpf.Remove(s.path), netfilter.RemoveGuard(s.path), os.RemoveAll(s.poolPath()), os.RemoveAll(s.poolPath()+".new"))
+	return errors.Join(
+		bpf.Remove(s.path),
+		netfilter.RemoveGuard(s.path),
+		os.RemoveAll(s.poolPath()),
+		os.RemoveAll(s.poolPath()+".new"),
+	)
 }

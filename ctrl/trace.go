@@ -1,13 +1,13 @@
 package ctrl
 
 import (
-	"context"
 	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
 	"ngaplb/bpf"
+	"ngaplb/bpf/shm"
 	"ngaplb/ctrl/api"
 	"ngaplb/ctrl/host"
 	"ngaplb/ctrl/relay"
@@ -16,8 +16,11 @@ import (
 // tracer hands copies of messages to whoever traces. One that reads too slowly loses some, and
 // holds nothing up. The kernel's copies are read off the loop's goroutine.
 type tracer struct {
-	traceMu sync.Mutex
-	traces  *bpf.Ring // nil once closed
+	memory *shm.Memory
+	relay  *relay.Relay
+
+	mu      sync.Mutex
+	ring    *bpf.Ring // nil once closed
 	readers []*traceReader
 	names   [bpf.MaxAMFs]string
 	lost    uint64 // by the kernel, as last seen
@@ -30,76 +33,86 @@ type traceReader struct {
 	lost   uint64
 }
 
-func (d *daemon) openTracer() (err error) {
-	d.traces, err = d.datapath.Traces()
+// wants tells whether a message on this association passes the reader's filter.
+func (r *traceReader) wants(a *bpf.Association, leg *relay.Leg) bool {
+	wantsGNB := r.GNB == 0 || r.GNB == a.GNB
+	wantsUE := r.UE == 0 || r.UE == leg.UE
+	wantsAMF := r.AMFs == 0 || (leg.HasAMF && r.AMFs.Has(leg.AMF))
+	return wantsGNB && wantsUE && wantsAMF
+}
+
+func (t *tracer) open(datapath *bpf.Datapath) (err error) {
+	t.ring, err = datapath.Traces()
 	return err
 }
 
-func (d *daemon) closeTracer() {
-	d.traceMu.Lock()
-	defer d.traceMu.Unlock()
-	d.traces.Close()
-	if d.traces = nil; d.memory != nil {
-		d.memory.Control.Tracing = false
+// bind must come before any reader.
+func (t *tracer) bind(memory *shm.Memory, r *relay.Relay) {
+	t.memory = memory
+	t.relay = r
+}
+
+func (t *tracer) close() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.ring.Close()
+	t.ring = nil
+	if t.memory != nil {
+		t.memory.Control.Tracing = false
 	}
 }
 
-func (b *backend) Trace(ctx context.Context, f api.Filter) (<-chan api.Event, error) {
-	d, reader := (*daemon)(b), &traceReader{events: make(chan api.Event, 16384)}
-	if err := tell(b, func() (err error) {
-		if reader.Match, err = d.relay.Match(f); err == nil {
-			d.setReaders(append(slices.Clone(d.readers), reader))
-		}
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	context.AfterFunc(ctx, func() {
-		if d.do(func() {
-			d.setReaders(slices.DeleteFunc(slices.Clone(d.readers), func(r *traceReader) bool { return r == reader }))
-		}) == nil {
-			close(reader.events)
-		}
-	})
-	return reader.events, nil
+func (t *tracer) add(reader *traceReader) { t.setReaders(append(slices.Clone(t.readers), reader)) }
+
+func (t *tracer) remove(reader *traceReader) {
+	t.setReaders(slices.DeleteFunc(slices.Clone(t.readers), func(r *traceReader) bool { return r == reader }))
 }
 
-// setReaders runs on the loop, also when the AMFs' names may have changed.
-func (d *daemon) setReaders(readers []*traceReader) {
-	d.traceMu.Lock()
-	defer d.traceMu.Unlock()
-	for i := range d.names {
-		d.names[i] = d.relay.AMFName(bpf.AMFIndex(i))
+// refresh is for when the AMFs' names may have changed.
+func (t *tracer) refresh() { t.setReaders(t.readers) }
+
+// setReaders must run on the loop's goroutine.
+func (t *tracer) setReaders(readers []*traceReader) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i := range t.names {
+		t.names[i] = t.relay.AMFName(bpf.AMFIndex(i))
 	}
-	if len(d.readers) == 0 && len(readers) > 0 {
-		d.readKernelTraces() // what an earlier trace left
+	if len(t.readers) == 0 && len(readers) > 0 {
+		t.readKernelTraces() // what an earlier trace left
 	}
-	c := d.memory.Control
-	d.readers, d.relay.Trace, c.TraceGNB, c.TraceUE = readers, nil, 0, 0
+	t.readers = readers
+	t.relay.Trace = nil
+	c := t.memory.Control
+	c.TraceGNB, c.TraceUE = 0, 0
 	if len(readers) == 1 {
 		c.TraceGNB, c.TraceUE = readers[0].GNB, readers[0].UE
 	}
-	if c.Tracing = len(readers) > 0; !c.Tracing {
+	c.Tracing = len(readers) > 0
+	if !c.Tracing {
 		return
 	}
-	d.relay.Trace = func(leg relay.Leg) {
-		d.traceMu.Lock()
-		defer d.traceMu.Unlock()
-		d.distribute(leg, api.Userspace, time.Now())
+	t.relay.Trace = func(leg relay.Leg) {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.distribute(leg, api.Userspace, time.Now())
 	}
-	if !d.polling {
-		d.polling = true
-		go d.pollTraces()
+	if !t.polling {
+		t.polling = true
+		go t.pollTraces()
 	}
 }
 
-func (d *daemon) pollTraces() {
+func (t *tracer) pollTraces() {
 	for polling := true; polling; {
-		d.traceMu.Lock()
-		d.polling = d.traces != nil && len(d.readers) > 0
-		polling = d.polling
-		idle := !polling || d.readKernelTraces()
-		d.traceMu.Unlock()
+		t.mu.Lock()
+		t.polling = t.ring != nil && len(t.readers) > 0
+		polling = t.polling
+		idle := true
+		if polling {
+			idle = t.readKernelTraces()
+		}
+		t.mu.Unlock()
 		if idle {
 			time.Sleep(2 * time.Millisecond)
 		}
@@ -108,27 +121,30 @@ func (d *daemon) pollTraces() {
 
 // readKernelTraces reads a batch, so that the loop never waits long for the lock, or all if
 // there is no reader. It tells whether the ring is empty.
-func (d *daemon) readKernelTraces() bool {
+func (t *tracer) readKernelTraces() bool {
 	var lost uint64
-	for i := range d.memory.CPUs {
-		lost += d.memory.CPUs[i].Counters.TracesLost
+	for i := range t.memory.CPUs {
+		lost += t.memory.CPUs[i].Counters.TracesLost
 	}
-	most := 1 << 20
-	for _, r := range d.readers {
-		r.lost, most = r.lost+lost-d.lost, batch
+	for _, r := range t.readers {
+		r.lost += lost - t.lost
 	}
-	d.lost = lost
+	t.lost = lost
+	most := batch
+	if len(t.readers) == 0 {
+		most = 1 << 20
+	}
 	wall, now := time.Now(), host.Now()
-	for record := range d.traces.Records(most) {
+	for record := range t.ring.Records(most) {
 		h, pdu := bpf.SplitTrace(record)
 		leg := relay.Leg{Association: h.Association, UE: h.UE, AMF: h.AMF, HasAMF: true, Stream: h.Stream, PDU: slices.Clone(pdu), Sent: h.Sent}
-		d.distribute(leg, api.XDP, wall.Add(h.At.Sub(now)))
+		t.distribute(leg, api.XDP, wall.Add(h.At.Sub(now)))
 	}
-	return d.traces.Empty()
+	return t.ring.Empty()
 }
 
-func (d *daemon) distribute(leg relay.Leg, path api.Path, at time.Time) {
-	a := &d.memory.Associations[leg.Association]
+func (t *tracer) distribute(leg relay.Leg, path api.Path, at time.Time) {
+	a := &t.memory.Associations[leg.Association]
 	event := api.Event{
 		Time: at, Path: path, Sent: leg.Sent, GNB: a.GNB, Front: a.Side == bpf.SideFront, FrontID: leg.UE, Stream: leg.Stream, PDU: leg.PDU,
 		Src: netip.AddrPortFrom(a.Paths[0].Peer.Addr(), a.PeerPort), Dst: netip.AddrPortFrom(a.Paths[0].Local.Addr(), a.LocalPort),
@@ -137,10 +153,10 @@ func (d *daemon) distribute(leg relay.Leg, path api.Path, at time.Time) {
 		event.Src, event.Dst = event.Dst, event.Src
 	}
 	if leg.HasAMF {
-		event.AMF = d.names[leg.AMF]
+		event.AMF = t.names[leg.AMF]
 	}
-	for _, r := range d.readers {
-		if r.GNB != 0 && r.GNB != a.GNB || r.UE != 0 && r.UE != leg.UE || r.AMFs != 0 && (!leg.HasAMF || !r.AMFs.Has(leg.AMF)) {
+	for _, r := range t.readers {
+		if !r.wants(a, &leg) {
 			continue
 		}
 		event.Lost = r.lost
