@@ -133,7 +133,8 @@ func (c *Client) Trace(ctx context.Context, f Filter) (<-chan Event, error) {
 
 // Collect follows a list's pages until it has f.Limit items, or all if that is zero.
 func Collect[T any](list func(Filter) (Page[T], error), f Filter) (Page[T], error) {
-	all, wanted := Page[T]{Items: []T{}}, f.Limit
+	all := Page[T]{Items: []T{}}
+	wanted := f.Limit
 	for {
 		page, err := list(f)
 		all.Items = append(all.Items, page.Items...)

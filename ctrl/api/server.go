@@ -70,7 +70,8 @@ func Handler(b Backend) http.Handler {
 			return
 		}
 		w.Header().Set("Content-Type", "application/jsonl")
-		out, encoder := http.NewResponseController(w), json.NewEncoder(w)
+		out := http.NewResponseController(w)
+		encoder := json.NewEncoder(w)
 		_ = out.Flush()
 		for event := range events {
 			if err := encoder.Encode(event); err == nil && len(events) == 0 {

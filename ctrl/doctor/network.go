@@ -51,7 +51,8 @@ func (e *examination) checkAddresses() {
 }
 
 func (e *examination) checkAddress(key string, addr netip.Addr, unless string) {
-	holder, vrf := e.router.Links[e.router.Holders[addr]], e.router.Links[e.router.VRF(addr)]
+	holder := e.router.Links[e.router.Holders[addr]]
+	vrf := e.router.Links[e.router.VRF(addr)]
 	switch {
 	case !e.router.Has(addr):
 		e.note(key, Failed, fmt.Sprintf("this host does not have the address %v", addr), "add it with `ip address add`, or correct `"+key+"`"+unless)

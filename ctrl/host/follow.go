@@ -146,7 +146,8 @@ func (h *Host) follow(s *subscription) {
 			}
 		case <-resubscribe:
 			resubscribe = time.After(time.Second)
-			if fresh, err := h.subscribe(); err == nil {
+			fresh, err := h.subscribe()
+			if err == nil {
 				s.close()
 				s = fresh
 				resubscribe = nil

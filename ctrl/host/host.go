@@ -95,8 +95,8 @@ func (h *Host) openSockets() (err error) {
 	if err != nil {
 		return err
 	}
-	h.closers = append(h.closers, h.Sender.Close, h.stack.close)
-	return h.stack.open()
+	h.closers = append(h.closers, h.Sender.Close, h.closeStack)
+	return h.openStack()
 }
 
 // Close stops following the host. The table stays as it is.

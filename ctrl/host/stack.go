@@ -18,7 +18,7 @@ type stack struct {
 	OnSent func(peer netip.Addr, errno unix.Errno)
 }
 
-func (s *stack) open() error {
+func (s *stack) openStack() error {
 	v4, err := rawsock.OpenSCTP(unix.AF_INET)
 	if err != nil {
 		return err
@@ -34,7 +34,7 @@ func (s *stack) open() error {
 	return nil
 }
 
-func (s *stack) close() {
+func (s *stack) closeStack() {
 	for _, sockets := range s.families {
 		sockets.Close()
 	}

@@ -21,7 +21,8 @@ const (
 
 // New makes a logger of text or JSON lines. Call flush once, when nothing more is logged.
 func New(out io.Writer, json bool, level slog.Leveler) (logger *slog.Logger, flush func()) {
-	queue, written := make(lineQueue, backlog), make(chan struct{})
+	queue := make(lineQueue, backlog)
+	written := make(chan struct{})
 	go func() {
 		defer close(written)
 		for line := <-queue; line != nil; line = <-queue {

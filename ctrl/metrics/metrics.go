@@ -133,7 +133,8 @@ func (s sink) status(status api.Status) {
 	}
 	s.gauge("stack_associations", "Associations that go through the host's stack; `ngaplb ctl status` says why.")(float64(throughStack))
 
-	used, limit := s.gauge("table_used", "Entries in use; octets for the buffer.", "table"), s.gauge("table_limit", "The bound on ngaplb_table_used.", "table")
+	used := s.gauge("table_used", "Entries in use; octets for the buffer.", "table")
+	limit := s.gauge("table_limit", "The bound on ngaplb_table_used.", "table")
 	for name, t := range status.Tables {
 		used(float64(t.Used), name)
 		limit(float64(t.Limit), name)

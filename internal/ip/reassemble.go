@@ -74,7 +74,8 @@ func (r *Reader) forget(i int) { r.partials = slices.Delete(r.partials, i, i+1) 
 
 // partialFor finds or begins a fragment's packet. A source with many displaces only its own.
 func (r *Reader) partialFor(h header, now bpf.Instant) int {
-	oldestOwn, own := -1, 0
+	oldestOwn := -1
+	own := 0
 	for i, p := range r.partials {
 		if p.src != h.src {
 			continue
