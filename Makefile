@@ -7,12 +7,14 @@ export GOFLAGS += -trimpath -buildvcs=false
 VERSION ?= 0.1.0
 TOOLS := .cache/tools
 LINT := .cache/lint/golangci-lint
+LINT_RULES := scripts/lint/rules.go
+APIDIFF := .cache/lint/apidiff
 C_FLAGS := -O2 -Wall -Werror
 
 # $(call go_build,OUTPUT,VERSION,FLAGS)
 go_build = $(GO) build -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
 
-.PHONY: build demo test test-tools networks bench soak fuzz generate lint provision clean
+.PHONY: build demo test test-tools networks bench soak fuzz generate lint api provision clean
 
 build:
 	$(call go_build,bin/ngaplb,$(VERSION))
@@ -52,13 +54,20 @@ $(TOOLS)/ngaplb-next:
 	@echo '{"Replace": {"bpf/relay_bpfel.o": ".cache/next.o"}}' >.cache/next.json
 	$(call go_build,$@,$(VERSION)-next,-overlay .cache/next.json)
 
-# The release that must upgrade in place, built from the repository's history.
+# The release that must upgrade in place and whose exported names must stay, from the repository's history.
 RELEASED := b85f28d
+
+# $(call unpack_release,DIRECTORY)
+define unpack_release
+rm -rf $(1)
+mkdir -p $(1)
+git -c safe.directory='$(CURDIR)' archive -o $(1)/source.tar $(RELEASED)
+tar -C $(1) -xf $(1)/source.tar
+endef
+
 $(TOOLS)/ngaplb-released:
-	rm -rf .cache/released
-	mkdir -p .cache/released
-	git -c safe.directory='$(CURDIR)' archive -o .cache/released/source.tar $(RELEASED)
-	cd .cache/released && tar -xf source.tar && $(call go_build,$(abspath $@),$(RELEASED))
+	$(call unpack_release,.cache/released)
+	cd .cache/released && $(call go_build,$(abspath $@),$(RELEASED))
 	rm -rf .cache/released
 
 bench: build $(TOOLS)/baseline
@@ -69,7 +78,7 @@ soak: test-tools
 
 FUZZ_TIME ?= 30s
 fuzz:
-	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse ctrl/ip:FuzzRead ctrl/relay:FuzzMessage capture:FuzzRead; do \
+	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse internal/ip:FuzzRead ctrl/relay:FuzzMessage capture:FuzzRead; do \
 		$(GO) test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZ_TIME) "./$${target%:*}" || exit; done
 
 generate: provision
@@ -78,8 +87,18 @@ generate: provision
 $(LINT):
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
+# The linter's cache does not notice a change in the rules, so each version of them has its own.
+lint: export GOLANGCI_LINT_CACHE = $(abspath .cache/lint)/results-$(firstword $(shell cksum $(LINT_RULES)))
 lint: $(LINT)
 	for tags in soak guest; do $(GO) vet -tags $$tags ./... && $(LINT) run --build-tags $$tags || exit; done
+
+$(APIDIFF):
+	GOBIN=$(abspath $(@D)) $(GO) install golang.org/x/exp/cmd/apidiff@v0.0.0-20261211212107-2c960c75c82f
+
+api: $(APIDIFF)
+	$(call unpack_release,.cache/api)
+	scripts/check-api $(APIDIFF) .cache/api
+	rm -rf .cache/api
 
 clean:
 	rm -rf bin dist .cache
