@@ -36,7 +36,7 @@ linters:
           list-mode: lax
           deny: [{pkg: net}, {pkg: os}, {pkg: syscall}, {pkg: golang.org/x/sys}]
           allow: [net/netip]
-        # The parts' order: tally, warning, post, env, (parttest), pool, gnb, ue, procedure, view.
+        # The parts' order: tally, warning, post, env, (parttest), pool, gnbs, ues, procedure, view.
         before-warning:
           files: ["**/internal/relay/tally/**"]
           deny: [{pkg: ngaplb/internal/relay/warning}]
@@ -49,12 +49,12 @@ linters:
         before-pool:
           files: ["**/internal/relay/{tally,warning,post,env,parttest}/**"]
           deny: [{pkg: ngaplb/internal/relay/pool}]
-        before-gnb:
+        before-gnbs:
           files: ["**/internal/relay/{tally,warning,post,env,parttest,pool}/**"]
-          deny: [{pkg: ngaplb/internal/relay/gnb}]
-        before-ue:
-          files: ["**/internal/relay/**", "!**/internal/relay/{ue,procedure,view}/**"]
-          deny: [{pkg: ngaplb/internal/relay/ue}]
+          deny: [{pkg: ngaplb/internal/relay/gnbs}]
+        before-ues:
+          files: ["**/internal/relay/**", "!**/internal/relay/{ues,procedure,view}/**"]
+          deny: [{pkg: ngaplb/internal/relay/ues}]
         before-procedure:
           files: ["**/internal/relay/**", "!**/internal/relay/{procedure,view}/**"]
           deny: [{pkg: ngaplb/internal/relay/procedure}]

@@ -20,7 +20,7 @@ func lifeInGo(t testing.TB) (b *bed, life func()) {
 	b = newBed(t, 1, "")
 	b.gnb()
 	b.Relay = New(Environment{b.Memory, b.Clock, deadWire{b.wire}, b.Relay.Log, b.Pool, b.Save}, b.cfg, b.present)
-	g := b.Relay.gnbs[b.gnbID()]
+	g := b.entryOf(b.gnbID())
 	var packet, pdu []byte
 	feed := func(id sctp.ID, m *ngap.Message, amfID ngap.AMFUEID) {
 		a := &b.Memory.Associations[id]

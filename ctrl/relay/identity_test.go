@@ -82,8 +82,7 @@ func TestAStoredNodeIDWithItsDigitsOutOfOrderIsMended(t *testing.T) {
 	old := b.newGNB()
 	old.PLMN = attInNGAP
 	b.connect(old)
-	b.changed(b.Relay.gnbs[b.gnbID()]).NodeID = "gnb-310/104-0/32"
-	b.commit()
+	b.storeNodeID(b.gnbID(), "gnb-310/104-0/32")
 	b.boot()
 
 	again := b.NewGNB(old.ID)

@@ -19,8 +19,8 @@ import (
 	"ngaplb/bpf/shm"
 	"ngaplb/ctrl/api"
 	"ngaplb/ctrl/host"
-	"ngaplb/ctrl/ip"
 	"ngaplb/internal/corpus"
+	"ngaplb/internal/ip"
 	"ngaplb/internal/simnet"
 	"ngaplb/ngap"
 	"ngaplb/sctp/chunk"
@@ -256,7 +256,8 @@ func seeds(t testing.TB) (up, down []*ngap.Message) {
 
 // about gives a seed the IDs of a connection.
 func about(m *ngap.Message, c ngap.Connection) []byte {
-	if m.SetIDs(c.AMFID); m.Has(ngap.IERANID) {
+	m.SetIDs(c.AMFID)
+	if m.Has(ngap.IERANID) {
 		m.Set(c.RANID.IE(ngap.Reject))
 	}
 	return m.Append(nil)
@@ -311,7 +312,7 @@ func (b *bed) deliverUnchecked() {
 
 // fromGNB builds a packet of the first gNB's association. Its TSNs are counted from the next expected.
 func (b *bed) fromGNB(change func([]byte) []byte, pdus ...[]byte) simnet.Packet {
-	a := &b.Memory.Associations[b.Relay.gnbs[b.gnbID()].Front]
+	a := &b.Memory.Associations[b.entryOf(b.gnbID()).Front]
 	chunks := chunk.Append(nil, chunk.SACK, 0, []byte{0, 0, 0, 0, 0, 4, 0, 0, 0, 0, 0, 0})
 	for i, pdu := range pdus {
 		chunks = chunk.DataFields{Flags: chunk.Whole, TSN: uint32(i), Stream: 1, PPID: ngap.PPID}.Append(chunks, pdu)
@@ -343,7 +344,7 @@ func TestKernelAndGoTreatMutatedPacketsAlike(t *testing.T) {
 			b.settle()
 			b.connect(g)
 			pdu := message(ngap.UplinkNASTransport.Request(), atGNB(b.quietUE()), ngap.IE{ID: ngap.IENASPDU, Value: []byte("\x04abcd")})
-			for id := b.gnbID(); b.Relay.gnbs[id] != nil && b.Relay.gnbs[id].Ready && random.IntN(20) != 0; b.deliverUnchecked() {
+			for id := b.gnbID(); b.entryOf(id) != nil && b.entryOf(id).Ready && random.IntN(20) != 0; b.deliverUnchecked() {
 				b.input(b.fromGNB(func(chunks []byte) []byte { return simnet.Mutate(random, chunks) }, pdu, pdu))
 			}
 		}
@@ -408,8 +409,8 @@ func TestKernelFixtures(t *testing.T) {
 		}
 	}
 
-	back := b.Memory.Associations[b.Relay.gnbs[b.gnbID()].Links[0].Back]
-	front := b.Memory.Associations[b.Relay.gnbs[b.gnbID()].Front]
+	back := b.Memory.Associations[b.entryOf(b.gnbID()).Links[0].Back]
+	front := b.Memory.Associations[b.entryOf(b.gnbID()).Front]
 	expect := func(name string, frame []byte, a bpf.Association, chunks []byte) {
 		want := frameOf(simnet.Packet{Src: a.Paths[0].Local.Addr(), Dst: a.Paths[0].Peer.Addr(),
 			Data: chunk.Seal(append(chunk.Header{SrcPort: a.LocalPort, DstPort: a.PeerPort, Tag: a.PeerTag}.Append(nil), chunks...))})
@@ -418,7 +419,7 @@ func TestKernelFixtures(t *testing.T) {
 			t.Errorf("%s: verdict %d\ngot  %x\nwant %x", name, verdict, out, want)
 		}
 	}
-	relayed, stream := good(), b.streamFor(b.Relay.gnbs[b.gnbID()].Links[0].Back, uint8(ue.RANID))
+	relayed, stream := good(), b.env.Post.StreamFor(b.entryOf(b.gnbID()).Links[0].Back, uint8(ue.RANID))
 	expect("relay", relayed, back, chunk.DataFields{Flags: chunk.Whole, TSN: uint32(back.NextTSN), Stream: stream, SSN: 1, PPID: ngap.PPID}.Append(nil, message(ngap.UplinkNASTransport.Request(), atAMF(ue))))
 	tsn := binary.BigEndian.AppendUint32(nil, uint32(front.ReceivedTSN+1))
 	expect("duplicate", relayed, front, chunk.Append(nil, chunk.SACK, 0, slices.Concat(tsn, []byte{0, 4, 0, 0, 0, 0, 0, 1}, tsn)))

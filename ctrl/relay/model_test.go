@@ -9,6 +9,8 @@ import (
 
 	"ngaplb/ctrl/api"
 	"ngaplb/internal/pooltest"
+	"ngaplb/internal/relay/pool"
+	"ngaplb/internal/relay/ues"
 	"ngaplb/ngap"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
@@ -102,18 +104,21 @@ func (m *model) event() (disruptive bool) {
 	if m.busy[ue] {
 		return false
 	}
-	switch m.busy[ue] = true; {
+	m.busy[ue] = true
+	switch {
 	case roll < 480:
 		ue.Echo(uint16(m.net.Rand.IntN(2000)))
 	case roll < 700:
 		ue.Release()
 		delete(m.want, ue)
 	case roll < 820:
-		if ue.PathSwitch(g); !at.amf.RefusePathSwitch {
+		ue.PathSwitch(g)
+		if !at.amf.RefusePathSwitch {
 			m.want[ue] = place{g, at.amf, at.front}
 		}
 	case roll < 940:
-		if ue.Handover(g); !g.RefuseHandover {
+		ue.Handover(g)
+		if !g.RefuseHandover {
 			m.want[ue] = place{g, at.amf, 0}
 		}
 	case roll < 960:
@@ -181,7 +186,7 @@ func (m *model) finish() {
 			all(m.gnbs, func(g *sim.GNB) bool {
 				return g.Ready && all(m.amfs, func(a *sim.AMF) bool { return a.LinkTo(g) != nil })
 			}) &&
-			all(m.members(), func(a *amf) bool { return a.accepted == len(m.gnbs) })
+			all(m.Relay.pool.Members(), func(a *pool.AMF) bool { return a.Accepted() == len(m.gnbs) })
 	})
 	m.ues = slices.DeleteFunc(m.ues, ended)
 	clear(m.busy)
@@ -194,7 +199,7 @@ func (m *model) finish() {
 		}
 		m.want[ue], fronts[got.front] = got, true
 		entry := m.Memory.UEs[uint32(ue.FrontID)&m.Memory.Control.SlotMask]
-		if ngap.AMFUEID(entry.ID) != ue.FrontID || connectionAtAMF(entry) != atAMF(ue) || m.AMFName(entry.AMF) != ue.AMF.Profile.Name || m.Relay.gnbs[entry.GNB].Name != ue.GNB.Name {
+		if ngap.AMFUEID(entry.ID) != ue.FrontID || ues.AtAMF(entry) != atAMF(ue) || m.AMFName(entry.AMF) != ue.AMF.Profile.Name || m.entryOf(entry.GNB).Name() != ue.GNB.Name {
 			m.Fatalf("UE %d has the entry %+v", ue.Serial, entry)
 		}
 	}

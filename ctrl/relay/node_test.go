@@ -9,6 +9,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/bpf/shm"
+	"ngaplb/internal/relay/pool"
 	"ngaplb/ngap"
 	"ngaplb/ngap/node"
 	"ngaplb/sim"
@@ -52,7 +53,7 @@ func TestNGSetupWithAMFsThatRefuseOrAreSilent(t *testing.T) {
 
 	b.amfs[0].Refusal, b.amfs[1].Mute, b.amfs[2].Refusal = nil, false, nil
 	refused.Send(0, refused.SetupRequest())
-	b.within(time.Minute, "all have both", func() bool { return all(b.members(), func(a *amf) bool { return a.accepted == 2 }) })
+	b.within(time.Minute, "all have both", func() bool { return all(b.Relay.pool.Members(), func(a *pool.AMF) bool { return a.Accepted() == 2 }) })
 	b.only(g.Inbox, ngap.NGSetup.Success())
 }
 
@@ -228,7 +229,8 @@ func TestStatusAndUpdateFromAnAMFStopHere(t *testing.T) {
 		b.pass(100 * time.Millisecond)
 		b.check(b.only(leaving.Inbox, ngap.AMFConfigurationUpdate.Success()).Has(ngap.IETNLFailedToSetupList), "the address was not declined")
 		b.check(b.attach(g, of(leaving)).AMF == leaving, "its new GUAMI does not lead to it")
-		if b.none(g.Inbox, ngap.AMFStatusIndication.Request()); notify == "false" {
+		b.none(g.Inbox, ngap.AMFStatusIndication.Request())
+		if notify == "false" {
 			b.none(g.Inbox, ngap.AMFConfigurationUpdate.Request())
 			continue
 		}

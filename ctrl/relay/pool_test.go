@@ -109,7 +109,8 @@ func TestARequestThatKillsAnAMFIsNotReplayedInALoop(t *testing.T) {
 	innocent, poison := b.gnb(), b.gnb()
 	deaths, served := 0, 0
 	for range 5 * time.Minute / choreInterval {
-		if b.step(); b.amfs[0].LinkTo(poison) != nil {
+		b.step()
+		if b.amfs[0].LinkTo(poison) != nil {
 			deaths++
 			b.killAMF(0)
 			b.startAMF(0)

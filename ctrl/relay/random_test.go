@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"ngaplb/bpf"
 	"ngaplb/ctrl/api"
 	"ngaplb/internal/pooltest"
 	"ngaplb/internal/rule"
@@ -69,7 +70,7 @@ func (p *drawnPool) judge(ue *sim.UE, g *sim.GNB, drawn pooltest.UE) {
 	var up []pooltest.AMF
 	var got *pooltest.AMF
 	for i, a := range p.pool {
-		if p.Relay.amfs[p.first+i].Admin != "evicting" {
+		if p.Relay.pool.At(bpf.AMFIndex(p.first+i)).Admin != "evicting" {
 			up = append(up, a)
 		}
 		if ue.AMF == p.amfs[p.first+i] {

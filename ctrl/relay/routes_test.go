@@ -13,6 +13,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/internal/corpus"
+	"ngaplb/internal/relay/procedure"
 	"ngaplb/internal/simnet"
 	"ngaplb/ngap"
 )
@@ -26,15 +27,15 @@ func TestEveryMessageTypeHasADocumentedRoute(t *testing.T) {
 	for kind, described := range ngap.Kinds() {
 		var names []string
 		for side, direction := range []ngap.Direction{ngap.Uplink, ngap.Downlink} {
-			switch route := routes[side][kind.Type][kind.Procedure]; {
+			switch route := procedure.RouteOf(&ngap.Message{Kind: kind}, bpf.Side(side)); {
 			case (route != nil) != (described.Direction&direction != 0):
 				t.Errorf("%v from side %d has the route %v", kind, side, route)
 			case route == nil:
 				names = append(names, "")
-			case route.kernel == bpf.HandlingPunt:
-				names = append(names, route.name)
+			case route.Kernel == bpf.HandlingPunt:
+				names = append(names, route.Name)
 			default:
-				names = append(names, route.name+" (XDP)")
+				names = append(names, route.Name+" (XDP)")
 			}
 		}
 		row := regexp.MustCompile(` +`).ReplaceAllString(fmt.Sprintf("| %d | %s | %s |\n", kind.Procedure, described.Name, strings.Join(names, " | ")), " ")
@@ -68,7 +69,8 @@ func TestTheCorpusCrossesUnchanged(t *testing.T) {
 		var m ngap.Message
 		b.must(m.Scan(line.Hex))
 		side := map[string]bpf.Side{"downlink": bpf.SideBack}[line.Direction]
-		if _, hasID := m.AMFUEID(); routeOf(&m, side) != ofUE[side] || !hasID || m.IDCount() != 1 {
+		route := procedure.RouteOf(&m, side)
+		if _, hasID := m.AMFUEID(); route == nil || route.Name != "ue" || !hasID || m.IDCount() != 1 {
 			continue
 		}
 		ue := b.quietUE()
@@ -112,7 +114,7 @@ func FuzzMessage(f *testing.F) {
 		g.Abort()
 		g.Passive, g.Inbox, b.amfs[2].Passive, b.amfs[2].Inbox = false, nil, false, nil
 		b.connect(g)
-		b.within(time.Minute, "every link", func() bool { return b.Relay.gnbs[b.gnbID()].Accepted.Len() == 3 })
+		b.within(time.Minute, "every link", func() bool { return b.entryOf(b.gnbID()).Accepted.Len() == 3 })
 	})
 }
 
@@ -127,7 +129,8 @@ func TestMutatedNodeMessagesHurtNobodyElse(t *testing.T) {
 		} else if links := b.amfs[0].Links; links[len(links)-1] != b.amfs[0].LinkTo(healthy[0].GNB) {
 			links[len(links)-1].Send(0, pdu)
 		}
-		if b.deliverUnchecked(); round%100 == 0 {
+		b.deliverUnchecked()
+		if round%100 == 0 {
 			b.step()
 			b.talk(healthy...)
 		}

@@ -16,7 +16,7 @@ import (
 	"ngaplb/sim/lab"
 )
 
-func (b *bed) front() *bpf.Association { return &b.Memory.Associations[b.Relay.gnbs[b.gnbID()].Front] }
+func (b *bed) front() *bpf.Association { return &b.Memory.Associations[b.entryOf(b.gnbID()).Front] }
 
 func (b *bed) expectTrouble(kind api.WarningKind, health api.Health) {
 	b.Helper()
@@ -50,14 +50,14 @@ func TestAnAMFRestartsItsAssociation(t *testing.T) {
 	b := newBed(t, 1, "")
 	g := b.gnb()
 	ue := b.attach(g, sim.Access{})
-	back := b.Memory.Associations[b.Relay.gnbs[b.gnbID()].Links[0].Back]
+	back := b.Memory.Associations[b.entryOf(b.gnbID()).Links[0].Back]
 	b.pass(2 * time.Second)
 	b.killAMF(0)
 	b.startAMF(0)
 	b.cores[0].NextPort = back.PeerPort
 	b.cores[0].Dial(netip.AddrPortFrom(lab.BackAddr, back.LocalPort), b.acceptorOf(b.amfs[0])())
 	b.within(100*time.Millisecond, "it is set up again, and its UE released", func() bool { return b.amfInfo(0).GNBs == 1 && ue.Ended })
-	restarted := b.Memory.Associations[b.Relay.gnbs[b.gnbID()].Links[0].Back]
+	restarted := b.Memory.Associations[b.entryOf(b.gnbID()).Links[0].Back]
 	b.check(restarted.LocalPort == back.LocalPort && restarted.LocalTag != back.LocalTag && g.Losses == 0, "%+v", restarted)
 	b.talk(b.attach(g, sim.Access{}))
 }

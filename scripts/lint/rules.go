@@ -59,15 +59,28 @@ func operatorsAreNotMixed(m dsl.Matcher) {
 		Report(`&& mixed with ||: name the rule that the && stands for`)
 }
 
-// phaseChangesInOnePlace keeps all of a UE's transitions in one file.
+// phaseChangesInOnePlace keeps all of a UE's moves in one file.
 func phaseChangesInOnePlace(m dsl.Matcher) {
 	inRelay := func() bool { return m.File().PkgPath.Matches(`^ngaplb/(ctrl|internal)/relay(/|$)`) }
 	inTest := func() bool { return m.File().Name.Matches(`_test\.go$`) }
 	inPhaseFile := func() bool {
-		return m.File().PkgPath.Matches(`^ngaplb/internal/relay/ue$`) && m.File().Name.Matches(`^phase\.go$`)
+		return m.File().PkgPath.Matches(`^ngaplb/internal/relay/ues$`) && m.File().Name.Matches(`^phase\.go$`)
 	}
 
 	m.Match(`$*_, $_.Phase, $*_ = $*_`, `$_.Phase++`, `$_.Phase--`, `$_.Phase += $_`, `$_.Phase -= $_`).
 		Where(inRelay() && !inTest() && !inPhaseFile()).
-		Report(`a UE's phase changes only in internal/relay/ue/phase.go: use or add a transition there`)
+		Report(`a UE's phase changes only in internal/relay/ues/phase.go: use or add a move there`)
+}
+
+// tablesHaveOneWriter keeps each table in shared memory to the part that owns it.
+func tablesHaveOneWriter(m dsl.Matcher) {
+	inRelay := func() bool { return m.File().PkgPath.Matches(`^ngaplb/(ctrl|internal)/relay(/|$)`) }
+	inTest := func() bool { return m.File().Name.Matches(`_test\.go$`) }
+
+	m.Match(`$_.PutUE($*_)`, `$_.FreeUE($*_)`, `$_.ClaimFrontID()`).
+		Where(inRelay() && !inTest() && !m.File().PkgPath.Matches(`/ues$`)).
+		Report(`only internal/relay/ues writes to UE connections`)
+	m.Match(`$_.EditGNB($*_)`, `$_.PutAreas($*_)`).
+		Where(inRelay() && !inTest() && !m.File().PkgPath.Matches(`/gnbs$`)).
+		Report(`only internal/relay/gnbs writes to gNBs`)
 }

@@ -1,0 +1,65 @@
+package post
+
+import (
+	"slices"
+
+	"ngaplb/bpf"
+	"ngaplb/sctp"
+)
+
+// Leg is a message that was received or sent.
+type Leg struct {
+	Association sctp.ID
+	UE          bpf.FrontID
+	// AMF is the one at its other end, or at that of the message's other leg.
+	AMF    bpf.AMFIndex
+	HasAMF bool
+	Stream uint16
+	PDU    []byte
+	Sent   bool
+}
+
+// Tracer sees the legs of each step at its end.
+type Tracer interface {
+	IsTracing() bool
+	TraceLeg(Leg)
+}
+
+// Subject is the UE connection that the legs of this step are about, if any.
+func (p *Post) Subject() bpf.FrontID { return p.subject }
+
+// SetSubject names it, until the step ends.
+func (p *Post) SetSubject(id bpf.FrontID) { p.subject = id }
+
+// TraceReceived notes a message once it is dealt with. It goes before what it caused.
+func (p *Post) TraceReceived(from sctp.ID, stream uint16, pdu []byte) {
+	if p.tracer.IsTracing() {
+		p.traced = slices.Insert(p.traced, 0, p.leg(from, stream, pdu))
+	}
+}
+
+func (p *Post) traceSent(to sctp.ID, stream uint16, pdu []byte) {
+	if p.tracer.IsTracing() {
+		leg := p.leg(to, stream, pdu)
+		leg.Sent = true
+		p.traced = append(p.traced, leg)
+	}
+}
+
+func (p *Post) leg(id sctp.ID, stream uint16, pdu []byte) Leg {
+	a := &p.memory.Associations[id]
+	return Leg{Association: id, UE: p.subject, AMF: a.AMF, HasAMF: a.Side == bpf.SideBack, Stream: stream, PDU: slices.Clone(pdu)}
+}
+
+// FlushTrace hands over the legs of a step that is ending.
+func (p *Post) FlushTrace() {
+	for _, leg := range p.traced {
+		back := slices.IndexFunc(p.traced, func(other Leg) bool { return other.HasAMF && other.UE == leg.UE })
+		if !leg.HasAMF && back >= 0 {
+			leg.AMF, leg.HasAMF = p.traced[back].AMF, true
+		}
+		p.tracer.TraceLeg(leg)
+	}
+	p.traced = nil
+	p.subject = 0
+}
