@@ -141,7 +141,10 @@ static __always_inline enum punt plan_copy(struct work *w, struct control *c, st
 	__u32 most = w->message.pdu.len + SPLICE_GROWTH;
 	if (most > max_mtu || ip_header_len(path) + SCTP_HEADER + chunk_size(most) > cutting_mtu(to, path))
 		return punt_fragmented;
-	if (to->queued_cells + w->planned_count > c->queue_limit || !(plan->cell = new_cell(c, cpu, to, most)))
+	if (to->queued_cells + w->planned_count > c->queue_limit)
+		return punt_queue_full;
+	plan->cell = new_cell(c, cpu, to, most);
+	if (!plan->cell)
 		return punt_queue_full;
 	splice(w, plan->cell, w->message.id);
 	return punt_none;

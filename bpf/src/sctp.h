@@ -147,10 +147,13 @@ static __always_inline void grow_cwnd(struct association *a, __u32 flight_before
 	if (a->cwnd <= a->ssthresh) {
 		if (limited)
 			a->cwnd += acked < mtu ? acked : mtu;
-	} else if ((a->partial_bytes_acked += acked) >= a->cwnd) {
-		a->partial_bytes_acked = limited ? a->partial_bytes_acked - a->cwnd : a->cwnd;
-		if (limited)
-			a->cwnd += mtu;
+	} else {
+		a->partial_bytes_acked += acked;
+		if (a->partial_bytes_acked >= a->cwnd) {
+			a->partial_bytes_acked = limited ? a->partial_bytes_acked - a->cwnd : a->cwnd;
+			if (limited)
+				a->cwnd += mtu;
+		}
 	}
 	if (!a->flight)
 		a->partial_bytes_acked = 0;
@@ -348,7 +351,10 @@ __global bool compose(struct work *w, struct cpu *cpu, struct association *a)
 	bool with_data = may_send_data(a);
 	struct path *path = path_of(a, with_data ? a->live_path : a->heard_path);
 	struct hop *hop = hop_of(path);
-	if (!hop || !(w->out_ifindex = READ_ONCE(hop->ifindex)))
+	if (!hop)
+		return false;
+	w->out_ifindex = READ_ONCE(hop->ifindex);
+	if (!w->out_ifindex)
 		return false;
 
 	__u32 sctp_at = ETH_HLEN + ip_header_len(path), end = ETH_HLEN + path->mtu;

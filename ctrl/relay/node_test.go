@@ -53,7 +53,7 @@ func TestNGSetupWithAMFsThatRefuseOrAreSilent(t *testing.T) {
 
 	b.amfs[0].Refusal, b.amfs[1].Mute, b.amfs[2].Refusal = nil, false, nil
 	refused.Send(0, refused.SetupRequest())
-	b.within(time.Minute, "all have both", func() bool { return all(b.Relay.pool.Members(), func(a *pool.AMF) bool { return a.Accepted() == 2 }) })
+	b.within(time.Minute, "all have both", func() bool { return all(b.pool.Members(), func(a *pool.AMF) bool { return a.Accepted() == 2 }) })
 	b.only(g.Inbox, ngap.NGSetup.Success())
 }
 
