@@ -187,6 +187,12 @@ func appendNumber(dst []byte, value uint64) []byte {
 
 // wrapAsOpenType makes an open type of dst[start:], by putting the length determinants in.
 func wrapAsOpenType(dst []byte, start int) []byte {
+	if size := len(dst) - start; size < 0x80 { // nearly all are so, and their length is one octet
+		dst = append(dst, 0)
+		copy(dst[start+1:], dst[start:])
+		dst[start] = byte(size)
+		return dst
+	}
 	for more := true; more; {
 		var buffer [2]byte
 		var length []byte

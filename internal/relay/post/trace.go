@@ -53,6 +53,13 @@ func (p *Post) leg(id sctp.ID, stream uint16, pdu []byte) Leg {
 
 // FlushTrace hands over the legs of a step that is ending.
 func (p *Post) FlushTrace() {
+	p.subject = 0
+	if p.traced != nil {
+		p.handOverLegs()
+	}
+}
+
+func (p *Post) handOverLegs() {
 	for _, leg := range p.traced {
 		back := slices.IndexFunc(p.traced, func(other Leg) bool { return other.HasAMF && other.UE == leg.UE })
 		if !leg.HasAMF && back >= 0 {
@@ -61,5 +68,4 @@ func (p *Post) FlushTrace() {
 		p.tracer.TraceLeg(leg)
 	}
 	p.traced = nil
-	p.subject = 0
 }
