@@ -9,17 +9,18 @@ linters:
       settings:
         ruleguard: {rules: "${base-path}/scripts/lint/rules.go", failOn: all}
 
-    # A package imports only what comes before it: the formats and mechanisms, the relay's parts,
-    # ctrl/relay, the rest of ctrl, sim, cmd. Of the tests, only those of the parts are held to it.
+    # A package imports only what comes before it: the formats and mechanisms, ctrl/config and
+    # ctrl/api, the relay's parts, ctrl/relay, the rest of ctrl, sim, cmd. Of the tests, only those
+    # of the parts are held to it.
     depguard:
       rules:
         mechanisms:
           files: ["${base-path}/{bpf,capture,internal,ngap,routing,sctp}/**", "!**/internal/relay/**", "!$test"]
           deny: [{pkg: ngaplb/ctrl, desc: formats and mechanisms come before the daemon}]
         relay:
-          files: ["**/{ctrl,internal}/relay/**", "!**/ctrl/relay/*_test.go"]
+          files: ["**/{ctrl,internal}/relay/**", "**/ctrl/{api,config}/**", "!**/ctrl/*/*_test.go"]
           list-mode: lax
-          deny: [{pkg: ngaplb/ctrl, desc: of ctrl the relay knows only api and config}, {pkg: ngaplb/cmd}]
+          deny: [{pkg: ngaplb/ctrl, desc: only api and config come before the rest of ctrl}, {pkg: ngaplb/cmd}]
           allow: [ngaplb/ctrl/api, ngaplb/ctrl/config]
         outside-the-relay:
           files: ["!**/{ctrl,internal}/relay/**", "!$test"]
