@@ -20,6 +20,9 @@ type pathCheck struct {
 	home       sourceIndex // the local address that it began with
 }
 
+// suspectMisses is how many heartbeats in a row go unanswered before the host's own part is doubted.
+const suspectMisses = 2
+
 // leastSpacing grows with the number of associations, which bounds what idle ones cost.
 func (e *Endpoint) leastSpacing() time.Duration {
 	return time.Duration(len(e.byTag)) * time.Second / heartbeatsPerSecond
@@ -168,8 +171,10 @@ func (e *Endpoint) missHeartbeat(a *association, i pathIndex) {
 	check := &a.paths[i]
 	check.awaited = false
 	check.misses = min(check.misses, math.MaxUint8-1) + 1
-	if check.misses == 2 && a.isConfirmed(i) {
+	if check.misses == suspectMisses && a.isConfirmed(i) {
 		e.wire.Suspect(a.Paths[i].Hop)
+	}
+	if check.misses >= suspectMisses && a.isConfirmed(i) {
 		e.withdrawProof(a, i)
 	}
 	switch {

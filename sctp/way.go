@@ -52,7 +52,13 @@ func (e *Endpoint) Witness(src, dst netip.Addr, h chunk.Header) {
 
 // proveIfWitnessed is for a packet that has been delivered.
 func (e *Endpoint) proveIfWitnessed(a *association, p *packet) {
-	if i, ok := a.unprovenPath(p.src, p.dst); ok && a.paths[i].witnessed {
+	i, ok := a.unprovenPath(p.src, p.dst)
+	if !ok || !a.paths[i].witnessed {
+		return
+	}
+	// The firewall may let the peer's packets in and ours not out. Only an answer shows that both pass.
+	needsAnswer := e.firewallSince != 0 && a.paths[i].misses >= suspectMisses
+	if !needsAnswer || chunk.TLV(p.chunks).Type() == chunk.HeartbeatAck {
 		a.Paths[i].Way = bpf.WayDirect
 	}
 }
@@ -80,8 +86,9 @@ func (e *Endpoint) SetFirewall(exists bool) {
 // of a direct one.
 func (e *Endpoint) needsProof(a *association, i pathIndex) bool {
 	check := &a.paths[i]
-	isStale := check.misses > 0 || check.answeredAt <= e.firewallSince || e.now.Sub(check.answeredAt) > proofLife
-	return e.firewallSince != 0 && a.Paths[i].Way == bpf.WayDirect && isStale
+	isStale := check.answeredAt <= e.firewallSince || e.now.Sub(check.answeredAt) > proofLife
+	hasStaleProof := a.Paths[i].Way == bpf.WayDirect && isStale
+	return e.firewallSince != 0 && (check.misses > 0 || hasStaleProof)
 }
 
 // WayOf gives the way of the path that a packet came by, if it is of an association.

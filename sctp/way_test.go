@@ -123,3 +123,19 @@ func TestABusyPathThatTheFirewallComesToRefuseLeavesTheKernel(t *testing.T) {
 	s.busy(server, 5*time.Second, nil)
 	s.expect(bpf.WayDirect)
 }
+
+func TestThePeersOwnPacketsDoNotProveAPathThatIsRefusedOutbound(t *testing.T) {
+	s, server := screenedPair(t, false)
+	// The daemon's heartbeats leave through the stack. Its SACKs stand for those of XDP.
+	s.net.Passes = func(p simnet.Packet) bool {
+		return p.Src != addr("10.0.0.1") || chunk.Type(p.Data[chunk.CommonHeader]) != chunk.Heartbeat
+	}
+	s.SetFirewall(true)
+	s.busy(server, 50*time.Second, func() bool { return s.way() != bpf.WayDirect })
+	s.expect(bpf.WayUnproven)
+	s.busy(server, 20*time.Second, func() bool { return s.way() == bpf.WayDirect })
+	s.expect(bpf.WayUnproven)
+	s.net.Passes = nil
+	s.busy(server, 10*time.Second, nil)
+	s.expect(bpf.WayDirect)
+}
