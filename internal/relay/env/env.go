@@ -1,4 +1,4 @@
-// Package env is what every part of the relay works with. It has no logic, and knows no part.
+// Package env is what every part of the relay works with. It knows none of them.
 package env
 
 import (

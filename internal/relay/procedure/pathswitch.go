@@ -78,7 +78,7 @@ func (p *Procedures) noteIfForeign(g *gnbs.GNB, source ngap.AMFUEID) {
 
 // fromStandIn relays what the target gNB sends before the answer.
 func (p *Procedures) fromStandIn(from gnbs.Peer, m message, standIn bpf.UE) tally.Outcome {
-	if !p.ues.HasReachedAMF(standIn) {
+	if !p.ues.HasReachedAMF(&standIn) {
 		p.ues.LoseSwitch(standIn)
 		return tally.DropUEReleased
 	}

@@ -42,7 +42,7 @@ func (p *Procedures) resetListed(g *gnbs.GNB, list []ngap.Connection, cause ngap
 		if !found {
 			continue
 		}
-		if p.ues.IsHeldByAMF(ue) {
+		if p.ues.IsHeldByAMF(&ue) {
 			byAMF[ue.AMF] = append(byAMF[ue.AMF], p.itemForAMF(ue, item))
 		}
 		p.ues.LetGo(ue)

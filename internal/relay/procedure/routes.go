@@ -151,6 +151,10 @@ func answers(procedures ...ngap.Procedure) (kinds []ngap.Kind) {
 
 // RouteOf is nil for a message that must not come from that side.
 func RouteOf(m *ngap.Message, from bpf.Side) *Route {
+	byType := routes[from][m.Type][m.Procedure]
+	if byType != nil && m.Procedure != ngap.ErrorIndication { // nearly all are so
+		return byType
+	}
 	_, hasRANID := m.RANID()
 	_, isKnown := m.Describe()
 	namesUE := m.IDCount() > 0 || hasRANID
@@ -160,7 +164,7 @@ func RouteOf(m *ngap.Message, from bpf.Side) *Route {
 	case !isKnown:
 		return ofUnknownNode[from]
 	}
-	return routes[from][m.Type][m.Procedure]
+	return byType
 }
 
 // PublishRoutes tells the kernel which messages it may relay by itself.

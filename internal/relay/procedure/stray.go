@@ -90,7 +90,7 @@ func (p *Procedures) misnamedByRANID(from gnbs.Peer, c ngap.Connection) (bpf.UE,
 	if from.IsGNB() {
 		return ue, true
 	}
-	return ue, ue.AMF == from.AMF.Index && p.ues.HasReachedAMF(ue)
+	return ue, ue.AMF == from.AMF.Index && p.ues.HasReachedAMF(&ue)
 }
 
 func (p *Procedures) endMisnamedByAMFID(from gnbs.Peer, c ngap.Connection) {

@@ -82,7 +82,7 @@ func (t *Table) FromGNBList(g *gnbs.GNB, item ngap.Connection) (bpf.UE, bool) {
 func (t *Table) FromAMF(from gnbs.Peer, c ngap.Connection, m *ngap.Message) (bpf.UE, bool) {
 	amf := from.AMF.Index
 	ue, ok := t.ByRANID(from.GNB, c)
-	isItsOwn := ok && ue.AMF == amf && t.IsHeldByAMF(ue)
+	isItsOwn := ok && ue.AMF == amf && t.IsHeldByAMF(&ue)
 	answersAnother := ue.Phase == bpf.PhaseNew && m.Procedure == ngap.PathSwitch
 	if isItsOwn && !answersAnother && fitsAMFID(ue, c, m) {
 		return ue, true

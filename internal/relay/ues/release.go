@@ -33,7 +33,7 @@ func (t *Table) Replace(old bpf.UE) (hadReachedAMF bool) {
 	if shm.OnAMF(old.Phase) {
 		t.Counts.Releases[tally.ReleaseReplaced]++
 	}
-	hadReachedAMF = t.HasReachedAMF(old)
+	hadReachedAMF = t.HasReachedAMF(&old)
 	t.LetGoAndClear(old)
 	return hadReachedAMF
 }
@@ -95,7 +95,7 @@ func (t *Table) SendRelease(ue bpf.UE) {
 
 // clearAtAMF has a connection's AMF forget it, if that still knows it.
 func (t *Table) clearAtAMF(ue bpf.UE) {
-	if !t.IsHeldByAMF(ue) {
+	if !t.IsHeldByAMF(&ue) {
 		return
 	}
 	c := AtAMF(ue)

@@ -117,7 +117,7 @@ func (t *Table) sweepUE(id bpf.FrontID, now bpf.Instant) (done bool) {
 			return false
 		}
 		t.SendRelease(ue)
-	case ue.Phase == bpf.PhaseSwitching && t.HasReachedAMF(ue):
+	case ue.Phase == bpf.PhaseSwitching && t.HasReachedAMF(&ue):
 		t.abandonSwitch(ue) // an Acknowledge can still come, and show that the UE has moved
 	case ue.Phase == bpf.PhaseSwitching:
 		t.LoseSwitch(ue)

@@ -48,13 +48,13 @@ func (t *Table) isOnPresentLink(ue *bpf.UE) bool {
 }
 
 // HasReachedAMF is KnownToAMF, for a stand-in too.
-func (t *Table) HasReachedAMF(ue bpf.UE) bool {
+func (t *Table) HasReachedAMF(ue *bpf.UE) bool {
 	mayBeThere := shm.OnAMF(ue.Phase) || ue.Phase == bpf.PhaseSwitching
-	return mayBeThere && t.isOnPresentLink(&ue)
+	return mayBeThere && t.isOnPresentLink(ue)
 }
 
 // IsHeldByAMF tells whether a connection's AMF has heard of it, and has not forgotten it.
-func (t *Table) IsHeldByAMF(ue bpf.UE) bool { return t.HasReachedAMF(ue) && !t.awaitsInitial(ue) }
+func (t *Table) IsHeldByAMF(ue *bpf.UE) bool { return t.HasReachedAMF(ue) && !t.awaitsInitial(ue) }
 
 // AtAMF names a connection as its AMF knows it.
 func AtAMF(ue bpf.UE) ngap.Connection {

@@ -49,7 +49,7 @@ func (t *Table) storeWaiting(ue bpf.UE, kept []byte) tally.Outcome {
 }
 
 // awaitsInitial tells whether a connection's Initial UE Message has yet to be sent.
-func (t *Table) awaitsInitial(ue bpf.UE) bool {
+func (t *Table) awaitsInitial(ue *bpf.UE) bool {
 	if ue.Phase != bpf.PhaseNew || ue.Waiting == 0 {
 		return false
 	}
