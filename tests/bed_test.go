@@ -50,7 +50,7 @@ func newBed(t *testing.T, amfs int) *bed {
 		if t.Failed() {
 			status, _ := b.daemon.Status()
 			log := b.daemon.Log()
-			status.ByProcedure, status.Warnings = nil, nil
+			status.ByProcedure = nil
 			for _, counts := range []api.Counts{status.Steering, status.Punts, status.Drops, status.MessageDrops, status.Releases} {
 				maps.DeleteFunc(counts, func(_ string, n uint64) bool { return n == 0 })
 			}
@@ -290,7 +290,14 @@ const leastXDPShare = 0.95
 // talkInXDP runs at least so many lives, until the kernel has relayed its share of them all.
 func (b *bed) talkInXDP(lives int) {
 	b.Helper()
-	before, load := b.status().Messages, b.load(2)
+	b.runInXDP(b.load, lives)
+}
+
+// runInXDP is talkInXDP for a given kind of load.
+func (b *bed) runInXDP(start func(ues int) *sim.Load, lives int) {
+	b.Helper()
+	before := b.status().Messages
+	load := start(2)
 	b.progress(load, lives)
 	b.until("the kernel has relayed its share", func() bool { return b.status().Messages.Since(before).XDPShare() >= leastXDPShare })
 	b.finish(load)

@@ -187,13 +187,13 @@ func TestHostWhoseDriversLoseRedirects(t *testing.T) {
 
 	b.allowNative()
 	b.ctl("reload")
-	load := b.load(2)
+	load := b.loadThatRedirects(2)
 	b.until("the warning has gone", func() bool { return len(b.status().Warnings) == 0 })
 	b.finish(load)
 	b.talkWithoutLoss()
 
 	b.run(b.wiring, "ethtool -K back gro off")
-	load = b.load(2)
+	load = b.loadThatRedirects(2)
 	b.awaitWarning(api.WarnLostRedirects, "front to back")
 	b.finish(load)
 	b.talkWithoutLoss()

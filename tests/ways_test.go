@@ -9,10 +9,14 @@ import (
 	"strings"
 	"sync/atomic"
 	"syscall"
+	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"ngaplb/bpf"
 	"ngaplb/ctrl/api"
+	"ngaplb/ctrl/host"
 	"ngaplb/ngap"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
@@ -111,13 +115,32 @@ func (b *bed) awaitPaging() {
 	b.wait("the gNB is paged", func() bool { return len(b.gnbs[0].Inbox.Of(ngap.Paging.Request())) == 1 })
 }
 
+// loadThatRedirects is a load under which XDP itself sends, however slow the machine is. XDP does so
+// only if the SACK can wait, and a daemon promises that only at 500 packets a second. So this load
+// makes the promise, which the daemon then keeps as its own.
+func (b *bed) loadThatRedirects(ues int) *sim.Load {
+	b.Helper()
+	tables, err := bpf.OpenTables(b.daemon.StateDir())
+	b.must(err)
+	control := (*bpf.Control)(unsafe.Pointer(&tables.Regions[bpf.RegionControl][0]))
+	promise := func(*sim.UE) { control.AcksUntil = host.Now().Add(time.Second) }
+
+	load := b.load(ues)
+	b.Do(func() { load.OnRequest = promise })
+	b.Cleanup(func() {
+		b.Do(func() { load.OnRequest = nil })
+		tables.Close()
+	})
+	return load
+}
+
 // talkWithoutLoss is talkInXDP for a load under which XDP itself redirects. A stalled machine may
 // cause a timeout in one stretch, but lost redirects cause them in all.
 func (b *bed) talkWithoutLoss() {
 	b.Helper()
 	b.until("a stretch of load needs no retransmission", func() bool {
 		before := b.status().Retransmissions
-		b.talkInXDP(600 / slack)
+		b.runInXDP(b.loadThatRedirects, 600/slack)
 		return b.status().Retransmissions == before
 	})
 }
