@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"syscall"
 	"testing"
+	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
@@ -71,6 +72,30 @@ func (b *bed) stopBetweenSteps() {
 		}
 		return true
 	})
+}
+
+// control is the live table, until the test ends.
+func (b *bed) control() *bpf.Control {
+	b.Helper()
+	tables, err := bpf.OpenTables(b.daemon.StateDir())
+	b.must(err)
+	b.Cleanup(tables.Close)
+	return (*bpf.Control)(unsafe.Pointer(&tables.Regions[bpf.RegionControl][0]))
+}
+
+// A daemon that was stopped finds all the packets within one tick, however slow the machine is.
+func TestABusyDaemonLetsSACKsWait(t *testing.T) {
+	b := newBed(t, 1)
+	b.start("", 1)
+	ues := b.attach(b.gnbs[0], 1, sim.Access{})
+	control := b.control()
+	b.stopBetweenSteps()
+	promised := control.AcksUntil
+	for range 10 {
+		b.echo(ues, 66)
+	}
+	b.daemon.Signal(syscall.SIGCONT)
+	b.until("the daemon promises to send the SACKs", func() bool { return control.AcksUntil > promised })
 }
 
 func TestUEsAreServedWhileTheDaemonIsStopped(t *testing.T) {

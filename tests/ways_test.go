@@ -10,11 +10,9 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"ngaplb/bpf"
 	"ngaplb/ctrl/api"
 	"ngaplb/ctrl/host"
 	"ngaplb/ngap"
@@ -120,16 +118,13 @@ func (b *bed) awaitPaging() {
 // makes the promise, which the daemon then keeps as its own.
 func (b *bed) loadThatRedirects(ues int) *sim.Load {
 	b.Helper()
-	tables, err := bpf.OpenTables(b.daemon.StateDir())
-	b.must(err)
-	control := (*bpf.Control)(unsafe.Pointer(&tables.Regions[bpf.RegionControl][0]))
+	control := b.control()
 	promise := func(*sim.UE) { control.AcksUntil = host.Now().Add(time.Second) }
 
 	load := b.load(ues)
 	b.Do(func() { load.OnRequest = promise })
 	b.Cleanup(func() {
 		b.Do(func() { load.OnRequest = nil })
-		tables.Close()
 	})
 	return load
 }
