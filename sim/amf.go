@@ -26,8 +26,9 @@ type AMF struct {
 	// Arrivals counts its Initial UE Messages.
 	Arrivals int
 
-	world    *World
-	contexts map[ngap.AMFUEID]*ueContext
+	world       *World
+	contexts    map[ngap.AMFUEID]*ueContext
+	linksByName map[string][]*Link // oldest first
 }
 
 // Link is an AMF's association with one gNB.
@@ -54,12 +55,16 @@ type ueContext struct {
 
 // NewAMF makes an AMF with one GUAMI.
 func (w *World) NewAMF(name string, set ngap.SetID, pointer ngap.Pointer, capacity uint8) *AMF {
-	return &AMF{world: w, NextID: 1, contexts: make(map[ngap.AMFUEID]*ueContext), Profile: node.Profile{
+	a := &AMF{world: w, NextID: 1, contexts: make(map[ngap.AMFUEID]*ueContext), linksByName: make(map[string][]*Link), Profile: node.Profile{
 		Name: name, Capacity: capacity,
 		GUAMIs: []node.ServedGUAMI{{GUAMI: ngap.GUAMI{PLMN: HomePLMN, Region: 2, Set: set, Pointer: pointer}}},
 		PLMNs:  []node.ServedPLMN{{PLMN: HomePLMN, Slices: []ngap.Slice{DefaultSlice}}},
 	}}
+	w.amfs = append(w.amfs, a)
+	return a
 }
+
+func (a *AMF) set() ngap.SetID { return a.Profile.GUAMIs[0].Set }
 
 // Serve has the AMF accept associations.
 func (a *AMF) Serve(stack Stack) { stack.Listen(func() Receiver { return &Link{amf: a} }) }
@@ -84,12 +89,23 @@ func (a *AMF) Broadcast(pdu []byte) {
 
 // LinkTo is its newest association with a gNB, or nil.
 func (a *AMF) LinkTo(g *GNB) *Link {
-	for _, l := range slices.Backward(a.Links) {
-		if l.Node.Name == g.Name {
-			return l
-		}
+	links := a.linksByName[g.Name]
+	if len(links) == 0 {
+		return nil
 	}
-	return nil
+	return links[len(links)-1]
+}
+
+// identify notes whose link it is.
+func (l *Link) identify(gnb node.RANNode) {
+	l.unlist()
+	l.Node = gnb
+	l.amf.linksByName[gnb.Name] = append(l.amf.linksByName[gnb.Name], l)
+}
+
+func (l *Link) unlist() {
+	byName := l.amf.linksByName
+	byName[l.Node.Name] = slices.DeleteFunc(byName[l.Node.Name], func(other *Link) bool { return other == l })
 }
 
 // Reset sends an NG Reset for some UEs of the gNB, or for all if there are none.
@@ -145,6 +161,7 @@ func (l *Link) Up(conn Conn, streams int) {
 // Down implements Receiver.
 func (l *Link) Down() {
 	l.amf.Links = slices.DeleteFunc(l.amf.Links, func(other *Link) bool { return other == l })
+	l.unlist()
 	if l.amf.Sharing == nil {
 		l.forgetConnections(nil)
 	}
@@ -170,7 +187,8 @@ func (l *Link) Receive(stream uint16, pdu []byte) {
 	case a.Mute:
 	case m.Kind == ngap.NGSetup.Request():
 		l.Setup = bytes.Clone(pdu)
-		l.Node, _ = node.ReadRANNode(m)
+		gnb, _ := node.ReadRANNode(m)
+		l.identify(gnb)
 		if a.Refusal != nil {
 			l.Send(0, node.Failure(ngap.NGSetup, *a.Refusal, 0))
 		} else {

@@ -138,6 +138,7 @@ func (l *Link) receiveForUE(stream uint16, pdu []byte, p probe) {
 				a.contextTable()[c.id] = target
 				ue.addHolders(1)
 			}
+			target.answer(p.Answer, pdu)
 		}
 	case ngap.PathSwitch.Request():
 		moved := *c
@@ -170,9 +171,8 @@ func (c *ueContext) answer(step Step, pdu []byte) {
 	case 0:
 	case ngap.UEContextRelease:
 		c.release(ngap.CauseReleasedByCore)
-	case ngap.RerouteNASRequest: // as free5GC sends it: with the whole PDU, and without its own ID
-		c.link.Send(1, ngap.Build(nil, ngap.RerouteNASRequest.Request(), ngap.Reject, c.ran.IE(ngap.Reject),
-			ngap.IE{ID: ngap.IENGAPMessage, Value: ngap.AppendOctetString(nil, pdu)}, ngap.SetID(step.Size).IE()))
+	case ngap.RerouteNASRequest:
+		c.reroute(step, pdu)
 	case ngap.HandoverResourceAllocation:
 		link := a.LinkTo(a.world.gnbs[step.Size])
 		if link == nil {

@@ -26,12 +26,23 @@ type GNB struct {
 	// RefuseHandover has it fail Handover Requests. Direct allows what only an AMF would do.
 	RefuseHandover, Direct bool
 
-	world   *World
-	index   int
+	world *World
+	index int
+	// It has one association, or else those of ConnectToEach.
+	association
+	perAMF []*amfAssociation
+	turn   int // of those, for the next UE that names no AMF
+}
+
+// association is a gNB's end of one.
+type association struct {
 	conn    Conn
 	streams int
 	fronts  map[ngap.AMFUEID]*Leg
+	amf     ngap.GUAMI // known only to a gNB that chooses AMFs itself
 }
+
+func newAssociation() association { return association{fronts: make(map[ngap.AMFUEID]*Leg)} }
 
 // Leg is a UE's connection on one gNB.
 type Leg struct {
@@ -41,6 +52,7 @@ type Leg struct {
 	FrontID ngap.AMFUEID
 
 	ue     *UE
+	via    *association
 	ids    []ngap.IE
 	stream uint16 // that its messages come on
 }
@@ -49,7 +61,7 @@ type Leg struct {
 func (w *World) NewGNB(id uint32) *GNB {
 	g := &GNB{
 		GNB:  node.GNB{ID: id, Name: fmt.Sprint("gnb", id), PLMN: HomePLMN, TAC: 1, Slices: []ngap.Slice{DefaultSlice}},
-		Legs: make(map[ngap.RANID]*Leg), fronts: make(map[ngap.AMFUEID]*Leg), world: w, index: len(w.gnbs),
+		Legs: make(map[ngap.RANID]*Leg), association: newAssociation(), world: w, index: len(w.gnbs),
 	}
 	w.gnbs = append(w.gnbs, g)
 	if w.ues == nil {
@@ -124,7 +136,7 @@ func (g *GNB) Reset(ues ...*UE) {
 func (g *GNB) Attach(access Access) *UE {
 	g.world.serial++
 	ue := &UE{Serial: g.world.serial, world: g.world}
-	ue.Leg = g.newLeg(ue)
+	ue.Leg = g.newLeg(ue, g.associationFor(access))
 	if access.Answer == (Step{}) {
 		access.Answer.Procedure = ngap.DownlinkNASTransport
 	}
@@ -138,15 +150,19 @@ func (g *GNB) Abandon(ue *UE) {
 	g.forget(ue.Leg)
 }
 
-func (g *GNB) newLeg(ue *UE) *Leg {
+func (g *GNB) newLeg(ue *UE, via *association) *Leg {
 	for g.Legs[g.NextRANID] != nil {
 		g.NextRANID++
 	}
-	leg := &Leg{GNB: g, RANID: g.NextRANID, ue: ue, ids: []ngap.IE{g.NextRANID.IE(ngap.Reject)}}
+	leg := &Leg{GNB: g, RANID: g.NextRANID, ue: ue, via: via, ids: []ngap.IE{g.NextRANID.IE(ngap.Reject)}}
 	g.Legs[leg.RANID] = leg
 	g.NextRANID++
 	ue.addHolders(1)
 	return leg
+}
+
+func (leg *Leg) send(pdu []byte) {
+	leg.via.conn.Send(streamOf(uint64(leg.RANID), leg.via.streams), pdu)
 }
 
 func (leg *Leg) setFrontID(id ngap.AMFUEID) {
@@ -165,8 +181,8 @@ func (g *GNB) forget(leg *Leg) {
 		return
 	}
 	delete(g.Legs, leg.RANID)
-	if g.fronts[leg.FrontID] == leg {
-		delete(g.fronts, leg.FrontID)
+	if leg.via.fronts[leg.FrontID] == leg {
+		delete(leg.via.fronts, leg.FrontID)
 	}
 	ue := leg.ue
 	ue.addHolders(-1)
@@ -183,30 +199,41 @@ func (g *GNB) forget(leg *Leg) {
 }
 
 func (a *attempt) Receive(stream uint16, pdu []byte) {
-	g, w, m := a.GNB, a.world, &a.world.message
-	if a.own != g.conn || !g.Connected {
-		return
+	if a.own == a.conn && a.Connected {
+		a.receive(&a.association, stream, pdu)
 	}
+}
+
+func (g *GNB) receive(via *association, stream uint16, pdu []byte) {
+	w, m := g.world, &g.world.message
 	if err := m.Scan(pdu); err != nil {
 		w.Fault(fmt.Errorf("%s got a malformed message: %w", g.Name, err))
+		return
+	}
+	if m.Kind == ngap.RerouteNASRequest.Request() && g.Direct && !g.Passive {
+		g.reroute()
 		return
 	}
 	p, probed := readProbe(m)
 	if !probed || g.Passive {
 		g.Inbox = append(g.Inbox, bytes.Clone(pdu))
 	}
-	g.Ready = g.Ready || m.Kind == ngap.NGSetup.Success()
+	if m.Kind == ngap.NGSetup.Success() {
+		g.noteSetUp(via)
+	}
 	c := m.Connection()
 	aboutUE := c.HasAMFID || c.HasRANID
 	onWrongStream := aboutUE == (stream == 0) // stream 0 is for node messages, and only for them
 	switch {
-	case onWrongStream && g.streams > 1:
+	case onWrongStream && via.streams > 1:
 		w.Fault(fmt.Errorf("%s got %v on stream %d", g.Name, m.Kind, stream))
 	case c.HasAMFID && !g.allowsID(c.AMFID, m.Procedure):
 		w.Fault(fmt.Errorf("%s got the front ID %d", g.Name, c.AMFID))
+	case probed && m.Kind == ngap.Paging.Request():
+		g.receivePaging(p)
 	case g.Passive || !aboutUE || m.Procedure == ngap.ErrorIndication:
 	case m.Kind == ngap.HandoverResourceAllocation.Request():
-		g.answerHandoverRequest(c.AMFID, stream, pdu, p)
+		g.answerHandoverRequest(via, c.AMFID, stream, pdu, p)
 	case c.HasRANID && g.Legs[c.RANID] != nil: // else it has let go, and the message crossed that
 		g.receiveForUE(g.Legs[c.RANID], c, stream, pdu, p, probed)
 	}

@@ -8,28 +8,28 @@ import (
 
 // A gNB's side of the UE procedures.
 
-// claimFrontID gives a leg its front ID and stream. No other UE of the gNB may have that ID.
+// claimFrontID gives a leg its front ID and stream. No other UE of its association may have that ID.
 func (g *GNB) claimFrontID(leg *Leg, id ngap.AMFUEID, stream uint16) {
-	if other := g.fronts[id]; other != nil && other.ue != leg.ue {
+	if other := leg.via.fronts[id]; other != nil && other.ue != leg.ue {
 		g.world.Fault(fmt.Errorf("%s: UEs %d and %d both have front ID %d", g.Name, other.ue.Serial, leg.ue.Serial, id))
 	}
 	leg.setFrontID(id)
-	g.fronts[id] = leg
+	leg.via.fronts[id] = leg
 	leg.stream = stream
 }
 
 // answerHandoverRequest makes the target leg, or refuses to.
-func (g *GNB) answerHandoverRequest(id ngap.AMFUEID, stream uint16, pdu []byte, p probe) {
+func (g *GNB) answerHandoverRequest(via *association, id ngap.AMFUEID, stream uint16, pdu []byte, p probe) {
 	ue := g.world.ues[p.Serial]
 	if ue == nil {
 		return
 	}
 	g.world.checkArrival(ue, false, stream, pdu, p)
 	if g.RefuseHandover {
-		ue.sendOn(&Leg{GNB: g}, ngap.HandoverResourceAllocation.Failure(), 0, Step{}, nil, id.IE(ngap.Ignore), ngap.CauseOverload.IE())
+		ue.sendOn(&Leg{GNB: g, via: via}, ngap.HandoverResourceAllocation.Failure(), 0, Step{}, nil, id.IE(ngap.Ignore), ngap.CauseOverload.IE())
 		return
 	}
-	ue.target = g.newLeg(ue)
+	ue.target = g.newLeg(ue, via)
 	g.claimFrontID(ue.target, id, stream)
 	ue.sendOn(ue.target, ngap.HandoverResourceAllocation.Success(), 0, Step{}, ue.target.ids)
 }
@@ -53,14 +53,18 @@ func (g *GNB) receiveForUE(leg *Leg, c ngap.Connection, stream uint16, pdu []byt
 
 	switch kind {
 	case ngap.UEContextRelease.Request():
-		if probed {
-			ue.sendOn(leg, ngap.UEContextRelease.Success(), 0, Step{}, leg.ids)
-		} else {
-			g.conn.Send(streamOf(uint64(leg.RANID), g.streams), ngap.AppendReleaseComplete(nil, c))
-		}
 		isSource := ue.Leg != leg && ue.target != leg
+		var asked Step
+		if probed && isSource {
+			asked = ue.afterHandover
+		}
+		if probed {
+			ue.sendOn(leg, ngap.UEContextRelease.Success(), 0, asked, leg.ids)
+		} else {
+			leg.send(ngap.AppendReleaseComplete(nil, c))
+		}
 		g.forget(leg)
-		if !isSource {
+		if !isSource || asked != (Step{}) {
 			return
 		}
 	case ngap.PathSwitch.Success():

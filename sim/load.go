@@ -1,51 +1,77 @@
 package sim
 
-import "ngaplb/ngap"
+import "math/rand/v2"
 
-// life is a UE's messages after its first: authentication, security, registration, a PDU session,
-// and release. The sizes follow captures of real peers, whose median is 66 octets.
-var life = [...]struct {
-	kind   ngap.Kind
-	size   int
-	answer Step
-}{
-	{ngap.UplinkNASTransport.Request(), 66, Step{ngap.DownlinkNASTransport, 52}},
-	{ngap.UplinkNASTransport.Request(), 98, Step{ngap.InitialContextSetup, 181}},
-	{ngap.InitialContextSetup.Success(), 0, Step{}},
-	{ngap.UplinkNASTransport.Request(), 58, Step{ngap.DownlinkNASTransport, 66}},
-	{ngap.UplinkNASTransport.Request(), 112, Step{ngap.PDUSessionResourceSetup, 170}},
-	{ngap.PDUSessionResourceSetup.Success(), 0, Step{}},
-}
+// Mix is the kind of lives that a Load has.
+type Mix uint8
 
-// Every so many UEs sends its radio capabilities, which makes 1% of the messages large.
+// The mixes.
 const (
-	largeEvery  = 7
-	largeSize   = 1200
-	largeBefore = 3 // they go before this message of its life, counted from 1
+	// PlainMix has only first registrations, which stay on their gNB.
+	PlainMix Mix = iota
+	// CarrierMix has returns from idle, Paging and mobility too, in the shares from ReturnPercent on.
+	// Its UEs move to any ready gNB of the world to which their AMF has a link.
+	CarrierMix
 )
 
 // Load keeps UEs going through whole lives, each starting another when it ends.
 type Load struct {
+	Mix Mix
 	// Completed counts the lives that ended as they should, and Dropped the rest.
 	Completed, Dropped int
-	// Active is the UEs under way.
-	Active int
+	// Astray counts the returns that reached another AMF than their own, and the moves that failed.
+	Astray int
+	// Active is the UEs under way, and Pagings the Paging messages that have yet to arrive.
+	Active, Pagings int
 	// OnRequest and OnAnswer, if set, are called as a UE asks something and has its answer.
 	OnRequest, OnAnswer func(*UE)
 	// OnDrop is called for a UE that is released before it asks for that.
 	OnDrop  func(*UE)
 	stopped bool
+	seed    rand.PCG // the same for every load
 }
 
+// area is the gNBs on which some UEs begin their lives, in turn.
+type area struct {
+	gnbs []*GNB
+	turn int
+}
+
+// next gives the first gNB in turn that suits, or nil.
+func (a *area) next(suits func(*GNB) bool) *GNB {
+	for range a.gnbs {
+		g := a.gnbs[a.turn%len(a.gnbs)]
+		a.turn++
+		if suits(g) {
+			return g
+		}
+	}
+	return nil
+}
+
+func isReady(g *GNB) bool { return g.Ready }
+
 // Start adds UEs on a gNB.
-func (l *Load) Start(g *GNB, ues int) {
+func (l *Load) Start(g *GNB, ues int) { l.StartAcross([]*GNB{g}, ues) }
+
+// StartAcross adds so many UEs in all, and begins each life on the next of these gNBs.
+func (l *Load) StartAcross(gnbs []*GNB, ues int) {
+	home := &area{gnbs: gnbs}
 	for range ues {
-		l.beginLife(g)
+		returns := l.drawReturn()
+		if returns {
+			l.wake(home)
+		} else {
+			l.register(home)
+		}
 	}
 }
 
 // Stop lets the lives under way end, and begins no more.
 func (l *Load) Stop() { l.stopped = true }
+
+// Drained tells whether no life is under way, and no Paging.
+func (l *Load) Drained() bool { return l.Active == 0 && l.Pagings == 0 }
 
 func callIfSet(f func(*UE), ue *UE) {
 	if f != nil {
@@ -53,39 +79,43 @@ func callIfSet(f func(*UE), ue *UE) {
 	}
 }
 
-func (l *Load) beginLife(g *GNB) {
+// register begins the life of a UE that has no AMF.
+func (l *Load) register(home *area) {
+	g := home.next(isReady)
+	switch {
+	case g == nil:
+	case l.Mix == CarrierMix:
+		l.begin(home, g, l.drawRegistration(g.world), &life{script: l.drawScript(registration)})
+	default:
+		l.begin(home, g, firstRegistration, &life{script: registration})
+	}
+}
+
+func (l *Load) begin(home *area, g *GNB, access Access, next *life) {
 	if l.stopped || !g.Ready {
 		return
 	}
 	l.Active++
-	ue := g.Attach(Access{Answer: Step{ngap.DownlinkNASTransport, 66}})
-	next := 0
-	callIfSet(l.OnRequest, ue)
-	ue.OnAnswer = func(ue *UE) {
+	next.load = l
+	next.UE = g.Attach(access)
+	callIfSet(l.OnRequest, next.UE)
+	next.OnAnswer = next.goOn
+	next.OnEnd = func(ue *UE) { l.end(home, ue) }
+}
+
+func (l *Load) end(home *area, ue *UE) {
+	l.Active--
+	if ue.Dropped {
+		l.Dropped++
+		callIfSet(l.OnDrop, ue)
+	} else {
+		l.Completed++
 		callIfSet(l.OnAnswer, ue)
-		defer callIfSet(l.OnRequest, ue)
-		for next < len(life) {
-			step := life[next]
-			next++
-			if next == largeBefore && ue.Serial%largeEvery == 0 {
-				ue.Send(ngap.UplinkNASTransport.Request(), largeSize, Step{})
-			}
-			ue.Send(step.kind, step.size, step.answer)
-			if step.answer != (Step{}) {
-				return
-			}
-		}
-		ue.Release()
 	}
-	ue.OnEnd = func(ue *UE) {
-		l.Active--
-		if ue.Dropped {
-			l.Dropped++
-			callIfSet(l.OnDrop, ue)
-		} else {
-			l.Completed++
-			callIfSet(l.OnAnswer, ue)
-		}
-		l.beginLife(g)
+	returns := l.drawReturn()
+	if returns && !ue.Dropped && !l.stopped {
+		l.goIdle(home, ue)
+	} else {
+		l.register(home)
 	}
 }

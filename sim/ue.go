@@ -20,7 +20,9 @@ type UE struct {
 	OnEnd          func(*UE)
 
 	world                            *World
-	target                           *Leg // of a Path Switch or handover under way
+	target                           *Leg   // of a Path Switch or handover under way
+	afterHandover                    Step   // what the AMF is to send once the source is released, in place of the answer
+	onForgotten                      func() // called when the last peer lets go of it
 	leaving                          bool
 	holders                          int // legs and contexts
 	sentUp, gotUp, sentDown, gotDown uint32
@@ -37,7 +39,7 @@ func (ue *UE) Return() Access {
 func (ue *UE) sendOn(leg *Leg, kind ngap.Kind, size int, answer Step, first []ngap.IE, more ...ngap.IE) {
 	pdu := ue.world.buildUEMessage(kind, size, probe{ue.Serial, ue.sentUp, answer}, first, more...)
 	ue.sentUp++
-	leg.GNB.conn.Send(streamOf(uint64(leg.RANID), leg.GNB.streams), pdu)
+	leg.send(pdu)
 }
 
 // Send sends a message of a UE that has had an answer. A zero answer asks for none.
@@ -58,7 +60,7 @@ func (ue *UE) Release() {
 
 // PathSwitch moves the UE to another gNB as after an Xn handover. It has an answer either way.
 func (ue *UE) PathSwitch(to *GNB) {
-	ue.target = to.newLeg(ue)
+	ue.target = to.newLeg(ue, to.associationWith(ue.via.amf))
 	ue.target.setFrontID(ue.FrontID)
 	source := ue.FrontID.IE(ngap.Reject)
 	source.ID = ngap.IESourceAMFUEID
@@ -85,9 +87,12 @@ func (ue *UE) noteAnswer() {
 // addHolders counts the legs and contexts that have the UE. The world forgets it with the last.
 func (ue *UE) addHolders(n int) {
 	ue.holders += n
-	if ue.holders == 0 {
-		delete(ue.world.ues, ue.Serial)
-	} else {
+	if ue.holders != 0 {
 		ue.world.ues[ue.Serial] = ue
+		return
+	}
+	delete(ue.world.ues, ue.Serial)
+	if ue.onForgotten != nil {
+		ue.onForgotten()
 	}
 }

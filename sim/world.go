@@ -44,19 +44,22 @@ type World struct {
 	sync.Mutex
 	// Faults is what the peers found wrong: a message lost, doubled, reordered or misrouted.
 	Faults []error
-	// Delivered counts the UE messages that arrived as they should.
+	// Delivered counts the UE messages, and a Load's Pagings, that arrived as they should.
 	Delivered int
-	// Observe, if set, sees each of them.
+	// Observe, if set, sees each of those UE messages.
 	Observe func(ue *UE, uplink bool, stream uint16, pdu []byte)
 
-	ues     map[uint32]*UE // those that a peer still has
-	gnbs    []*GNB
-	serial  uint32
-	message ngap.Message
-	out     []byte
-	ies     []ngap.IE
-	nas     []byte
-	probe   [probeSize]byte
+	ues      map[uint32]*UE // those that a peer still has
+	gnbs     []*GNB
+	amfs     []*AMF
+	pagings  map[uint32]*paging // those on their way, by the serial number of the UE's last connection
+	serial   uint32
+	message  ngap.Message
+	enclosed ngap.Message // in a Reroute NAS Request
+	out      []byte
+	ies      []ngap.IE
+	nas      []byte
+	probe    [probeSize]byte
 }
 
 // Fault notes something wrong.
