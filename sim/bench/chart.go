@@ -4,39 +4,56 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
-	"strings"
 )
 
-// SVG draws the round trips and the rates: a bar for each median, and a line over the range.
+const chartWidth, barLeft, barRoom, rowHeight = 720, 170, 480, 20
+
+// chart is panels, one below another.
+type chart struct {
+	Comparison
+	body bytes.Buffer
+	y    int
+}
+
+// SVG draws the main setting's rates and round trips: a bar for each median, and a line over the range.
 func (r *Report) SVG() []byte {
-	const width, left, barRoom, rowHeight = 720, 170, 480, 22
-	var body bytes.Buffer
-	y := 4
-	panel := func(title string, scale float64, of func(Result) Samples) {
-		y += rowHeight + 4
-		fmt.Fprintf(&body, `<text x="10" y="%d" font-weight="bold">%s</text>`+"\n", y, title)
-		most := 0.0
-		for _, c := range r.Results {
-			most = max(most, slices.Max(of(c)))
-		}
-		for _, c := range r.Results {
-			s := of(c)
-			colour := "#9aa5b1"
-			if strings.Contains(c.Name, "XDP") {
-				colour = "#1f77b4"
-			}
-			y += rowHeight
-			x := func(v float64) float64 { return left + barRoom*v/most }
-			fmt.Fprintf(&body, `<text x="%d" y="%d" text-anchor="end">%s</text><rect x="%d" y="%d" width="%.0f" height="16" fill="%s"/>`, left-8, y, c.Name, left, y-12, x(s.Median())-left, colour)
-			fmt.Fprintf(&body, `<path d="M%.0f %dH%.0f" stroke="#000"/><text x="%.0f" y="%d">%.0f</text>`+"\n", x(slices.Min(s)), y-4, x(slices.Max(s)), x(slices.Max(s))+6, y, s.Median()*scale)
-		}
-	}
-	panel("Round trip, µs (less is better)", 1, func(c Result) Samples { return c.RoundTrip })
+	c := chart{Comparison: r.main(), y: rowHeight}
+	fmt.Fprintf(&c.body, `<text x="10" y="%d">%v, %d AMFs, veth</text>`+"\n", c.y, c.Setting, amfCount)
 	for _, kind := range trafficKinds {
-		panel(kind.title+", thousands of messages a second", 1e-3, func(c Result) Samples { return kind.of(c).Rate })
+		c.panel(kind.title+": thousands of messages a second", 1e-3, kind.rate)
 	}
+	c.panel("Round trip, median: µs (less is better)", 1, medianTrip)
+	c.panel("Round trip, 99th percentile: µs (less is better)", 1, slowTrip)
 	return fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="13">
 <rect width="100%%" height="100%%" fill="#fff"/>
 %s</svg>
-`, width, y+16, &body)
+`, chartWidth, c.y+16, &c.body)
+}
+
+func (c *chart) panel(title string, scale float64, of func(*Result) Samples) {
+	if !c.has(of) {
+		return
+	}
+	c.y += rowHeight + 8
+	fmt.Fprintf(&c.body, `<text x="10" y="%d" font-weight="bold">%s</text>`+"\n", c.y, title)
+	var all Samples
+	for _, r := range c.Results {
+		all = append(all, of(&r)...)
+	}
+	x := func(v float64) float64 { return barLeft + barRoom*v/slices.Max(all) }
+	for _, r := range c.Results {
+		c.y += rowHeight
+		fmt.Fprintf(&c.body, `<text x="%d" y="%d" text-anchor="end">%s</text>`, barLeft-8, c.y, r.Name)
+		s := of(&r)
+		if len(s) == 0 {
+			fmt.Fprintf(&c.body, `<text x="%d" y="%d">not run</text>`+"\n", barLeft, c.y)
+			continue
+		}
+		colour := "#9aa5b1"
+		if r.Key == GenericXDP || r.Key == NativeXDP {
+			colour = "#1f77b4"
+		}
+		fmt.Fprintf(&c.body, `<rect x="%d" y="%d" width="%.0f" height="16" fill="%s"/>`, barLeft, c.y-12, x(s.Median())-barLeft, colour)
+		fmt.Fprintf(&c.body, `<path d="M%.0f %dH%.0f" stroke="#000"/><text x="%.0f" y="%d">%.0f</text>`+"\n", x(slices.Min(s)), c.y-4, x(slices.Max(s)), x(slices.Max(s))+6, c.y, s.Median()*scale)
+	}
 }

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os/exec"
-	"syscall"
 
 	"github.com/cilium/ebpf/link"
 
@@ -15,59 +13,62 @@ import (
 
 // contender is what stands between the gNBs and the AMFs.
 type contender struct {
-	name string
-	// direct says that each gNB dials an AMF itself. Only ngaplb gives front IDs.
-	direct, isNgaplb bool
-	start            func(*session) error
+	key   Contender
+	name  string
+	dials dialling
+	// isNgaplb says that it gives front IDs.
+	isNgaplb bool
+	// isSideline keeps it to the main setting, unless it is asked for by name.
+	isSideline bool
+	// leavesTraces gives it namespaces of its own, so that its hooks and state burden no other.
+	leavesTraces bool
+	start        func(*session) error
 }
 
+// dialling is where a gNB connects to.
+type dialling uint8
+
+const (
+	listenAddress dialling = iota
+	oneAMF
+	eachAMF
+)
+
+// errUnavailable is a contender that cannot start for want of something in the host.
+var errUnavailable = errors.New("this host cannot run it")
+
 var (
-	forwarding  = contender{name: "kernel IP forwarding", direct: true, start: (*session).forward}
-	bareProgram = contender{name: "bare CRC and forward", direct: true, start: (*session).attachBare}
-	socketRelay = contender{name: "usrsctp socket relay", start: (*session).startBaseline}
-	userspace   = ngaplb("ngaplb, Go only", "fast_path: false\nxdp_mode: native")
-	generic     = ngaplb("ngaplb, generic XDP", "xdp_mode: generic")
-	native      = ngaplb("ngaplb, native XDP", "xdp_mode: native")
+	forwarding  = contender{key: Forwarding, name: "kernel IP forwarding", dials: oneAMF, start: (*session).forward}
+	everyAMF    = contender{key: EveryAMF, name: "gNBs on every AMF", dials: eachAMF, start: (*session).forward}
+	dnat        = contender{key: DNAT, name: "nftables DNAT", leavesTraces: true, start: (*session).translate}
+	external    = contender{key: External, name: "external balancer", leavesTraces: true, start: (*session).startExternal}
+	socketRelay = contender{key: SocketRelay, name: "usrsctp socket relay", isSideline: true, start: (*session).startBaseline}
+	userspace   = contender{key: GoOnly, name: "ngaplb, Go only", isNgaplb: true, start: ngaplb("fast_path: false\nxdp_mode: native")}
+	generic     = contender{key: GenericXDP, name: "ngaplb, generic XDP", isNgaplb: true, isSideline: true, start: ngaplb("xdp_mode: generic")}
+	native      = contender{key: NativeXDP, name: "ngaplb, native XDP", isNgaplb: true, start: ngaplb("xdp_mode: native")}
+	bareProgram = contender{name: "bare CRC and forward", dials: oneAMF, start: (*session).attachBare}
+
+	contenders = []contender{forwarding, everyAMF, dnat, external, socketRelay, userspace, generic, native}
 )
 
 // priorityReserve is the most of limits.ues that ordinary UEs cannot have.
 const priorityReserve = 1000
 
-func ngaplb(name, config string) contender {
-	return contender{name: name, isNgaplb: true, start: func(s *session) error {
+func ngaplb(config string) func(*session) error {
+	return func(s *session) error {
 		text := lab.Config(amfCount) + config + "\nlog: {level: warn}"
-		if s.size.GNBs >= 1000 {
+		if s.size.GNBs >= 1000 && s.size.UEs > 0 {
 			text += fmt.Sprintf("\nlimits: {gnbs: %d, associations: %d, ues: %d, buffer: 64MiB}", s.size.GNBs, s.size.GNBs*(1+amfCount), s.size.UEs+priorityReserve)
 		}
 		s.daemon = s.Daemon(s.line.Balancer, s.Binary)
 		return errors.Join(s.Err, s.daemon.Configure(text), s.daemon.Start(s.ctx))
-	}}
+	}
 }
 
 func (s *session) forward() error {
 	s.line.Balancer.Sysctl("ipv4/ip_forward", "1")
 	s.Defer(func() { s.line.Balancer.Sysctl("ipv4/ip_forward", "0") })
 	return nil
-}
-
-func (s *session) startBaseline() error {
-	cmd := exec.Command(s.Baseline, lab.Listen.Addr().String(), lab.BackAddr.String())
-	for i := range amfCount {
-		cmd.Args = append(cmd.Args, lab.AMFAddr(i).String())
-	}
-	ready, err := cmd.StdoutPipe()
-	if err == nil {
-		err = s.line.Balancer.Start(cmd, syscall.SIGKILL)
-	}
-	if err != nil {
-		return err
-	}
-	s.Defer(func() {
-		_ = cmd.Process.Kill()
-		_ = cmd.Wait()
-	})
-	_, err = ready.Read(make([]byte, 1))
-	return err
 }
 
 func device(ns *lab.Namespace, name string) (found *net.Interface, err error) {

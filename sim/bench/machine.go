@@ -26,11 +26,16 @@ func describeMachine() string {
 	return fmt.Sprintf("%d CPUs, %s, Linux %s", cpuCount(), model, host.KernelRelease())
 }
 
-// idleTime is summed over the CPUs. The kernel measures it, whereas it only samples busy time.
-func idleTime() time.Duration {
-	var user, nice, system, idle, iowait int64
-	_, _ = fmt.Sscanf(procFile("/proc/stat"), "cpu %d %d %d %d %d", &user, &nice, &system, &idle, &iowait)
-	return time.Duration(idle+iowait) * 10 * time.Millisecond
+// idleTime is summed over these CPUs. The kernel measures it, whereas it only samples busy time.
+func idleTime(cpus []cpuID) (total time.Duration) {
+	stat := procFile("/proc/stat")
+	for _, cpu := range cpus {
+		var user, nice, system, idle, iowait int64
+		_, times, _ := strings.Cut(stat, fmt.Sprintf("\ncpu%d ", cpu))
+		_, _ = fmt.Sscan(times, &user, &nice, &system, &idle, &iowait)
+		total += time.Duration(idle+iowait) * 10 * time.Millisecond
+	}
+	return total
 }
 
 // processTime is the time that a process's threads have run.

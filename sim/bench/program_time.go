@@ -36,7 +36,7 @@ func (s *session) measureProgram(into *Samples) error {
 	}
 
 	s.setBundling(false)
-	active := 8 * pacedUEs
+	active := pacedUEs
 	stopped := false
 	var next func(*sim.UE)
 	next = func(previous *sim.UE) {

@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -19,6 +18,7 @@ type session struct {
 	lab.Lab
 	sim.World
 	size   Size
+	line   lab.Line
 	daemon *lab.Daemon
 	stacks []*stack.Live
 	gnbs   []*sim.GNB
@@ -29,8 +29,8 @@ type session struct {
 
 func (s *session) wait(done func() bool) error { return s.Wait(s.ctx, 2*time.Minute, done) }
 
-func (s *session) openStack(ns *lab.Namespace, addr netip.Addr) (*stack.Live, error) {
-	live, err := stack.Open(&s.World, ns, addr, s.size.GNBs+8)
+func (s *session) openStack(ns *lab.Namespace, addr netip.Addr, associations int) (*stack.Live, error) {
+	live, err := stack.Open(&s.World, ns, addr, associations+8)
 	if err == nil {
 		s.stacks = append(s.stacks, live)
 		s.Defer(live.Close)
@@ -38,17 +38,28 @@ func (s *session) openStack(ns *lab.Namespace, addr netip.Addr) (*stack.Live, er
 	return live, err
 }
 
+// amfSets is two, for reroutes. A UE without an identity is steered whatever the set.
+const amfSets = 2
+
 func (s *session) start() error {
+	if s.leavesTraces {
+		s.line = newLine(&s.Lab)
+	}
+	if s.Err != nil {
+		return s.Err
+	}
 	for i := range amfCount {
-		live, err := s.openStack(s.line.Core, lab.AMFAddr(i))
+		live, err := s.openStack(s.line.Core, lab.AMFAddr(i), s.size.GNBs)
 		if err != nil {
 			return err
 		}
-		s.Do(func() { s.NewAMF(fmt.Sprint("amf", i), 1, ngap.Pointer(i), 100).Serve(live) })
+		s.Do(func() { s.NewAMF(fmt.Sprint("amf", i), ngap.SetID(1+i%amfSets), ngap.Pointer(i), 100).Serve(live) })
 	}
-	ran, err := s.openStack(s.line.RAN, lab.RANAddr)
-	err = errors.Join(err, s.contender.start(s))
+	ran, err := s.openStack(s.line.RAN, lab.RANAddr, s.size.GNBs*len(s.addressesFor(0)))
 	if err != nil {
+		return err
+	}
+	if err := s.contender.start(s); err != nil {
 		return err
 	}
 
@@ -57,12 +68,12 @@ func (s *session) start() error {
 		for i := range s.size.GNBs {
 			g := s.NewGNB(uint32(i))
 			g.Direct = !s.isNgaplb
-			to := lab.Listen
-			if s.direct {
-				to = netip.AddrPortFrom(lab.AMFAddr(i%amfCount), ngap.Port)
-			}
 			s.gnbs = append(s.gnbs, g)
-			g.Connect(ran, to)
+			if to := s.addressesFor(i); len(to) == 1 {
+				g.Connect(ran, to[0])
+			} else {
+				g.ConnectToEach(ran, to)
+			}
 		}
 	})
 	if err := s.awaitSetUp(); err != nil {
@@ -73,6 +84,22 @@ func (s *session) start() error {
 	}
 	s.setupTime = time.Since(began)
 	return s.attachResidentUEs()
+}
+
+// addressesFor gives what the gNB with this number connects to.
+func (c contender) addressesFor(gnb int) []netip.AddrPort {
+	var amfs []netip.AddrPort
+	for i := range amfCount {
+		amfs = append(amfs, netip.AddrPortFrom(lab.AMFAddr(i), ngap.Port))
+	}
+	switch c.dials {
+	case eachAMF:
+		return amfs
+	case oneAMF:
+		return []netip.AddrPort{amfs[gnb%amfCount]}
+	default:
+		return []netip.AddrPort{lab.Listen}
+	}
 }
 
 // awaitSetUp waits until NG Setup has succeeded for every gNB.
