@@ -56,6 +56,7 @@ func (d *daemon) takeWitness(p ip.Datagram) {
 	}
 	h := chunk.ReadHeader(p.SCTP)
 	d.relay.SCTP.Witness(p.Src, p.Dst, h)
+	d.host.CheckPolicies() // the next tick would be too late for a gNB's first UEs
 	if isHandshake(p.SCTP) {
 		d.stack.refusals.Witnessed(netip.AddrPortFrom(p.Dst, h.DstPort), netip.AddrPortFrom(p.Src, h.SrcPort), h.Tag, host.Now())
 	}
