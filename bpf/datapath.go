@@ -14,12 +14,15 @@ import (
 type Programs struct {
 	// Relay is the XDP program, and FanOut the TC program that sends for it.
 	Relay, FanOut *ebpf.Program
+	// errand is nil if the build has none. See RunErrand.
+	errand *ebpf.Program
 }
 
 // Close lets go of the programs. Where they are pinned or attached, they stay.
 func (p Programs) Close() {
 	_ = p.Relay.Close()
 	_ = p.FanOut.Close()
+	_ = p.errand.Close()
 }
 
 // Datapath is the loaded maps and programs.
@@ -133,14 +136,20 @@ func (d *Datapath) Verify() (Programs, error) {
 	}
 	cellEnd := CellID((len(d.Regions[RegionCells]) - CellSlack) / SizeSmallCell)
 	offsets, _ := findKernelOffsets() // see CheckPolicyWatch
-	if err := errors.Join(spec.Variables[VarCellEnd].Set(cellEnd), spec.Variables[VarCRCTables].Set(CRCTables()), spec.Variables[VarKernelOffsets].Set(offsets)); err != nil {
+	err = errors.Join(
+		spec.Variables[VarCellEnd].Set(cellEnd),
+		spec.Variables[VarCRCTables].Set(CRCTables()),
+		spec.Variables[VarKernelOffsets].Set(offsets),
+		spec.Variables[VarDaemonCPU].Set(d.maps[MapCPUs].MaxEntries()-1),
+	)
+	if err != nil {
 		return Programs{}, err
 	}
 	var programs rawPrograms
 	if err := spec.LoadAndAssign(&programs, &ebpf.CollectionOptions{MapReplacements: d.maps}); err != nil {
 		return Programs{}, fmt.Errorf("the kernel refused the datapath: %w", err)
 	}
-	return Programs{programs.Relay, programs.FanOut}, nil
+	return Programs{programs.Relay, programs.FanOut, programs.TakeErrand}, nil
 }
 
 // CRCTables is for src/bytes.h. It gives, in table n, the effect of an octet that n more follow.

@@ -104,7 +104,7 @@ func (d *Datapath) pinnedBuilds() []string {
 // pinPrograms spares a successor the wait for the verifier.
 func (d *Datapath) pinPrograms() error {
 	earlier := d.pinnedBuilds()
-	err := pinTogether(d.buildDir(), map[string]*ebpf.Program{ProgRelay: d.Relay, ProgFanOut: d.FanOut})
+	err := pinTogether(d.buildDir(), map[string]*ebpf.Program{ProgRelay: d.Relay, ProgFanOut: d.FanOut, ProgTakeErrand: d.errand})
 	for _, dir := range earlier {
 		if err == nil {
 			err = os.RemoveAll(dir)
@@ -121,6 +121,7 @@ func loadPinnedPrograms(dir string) (p Programs, ok bool) {
 		p.Close()
 		return Programs{}, false
 	}
+	p.errand, _ = ebpf.LoadPinnedProgram(filepath.Join(dir, ProgTakeErrand), nil) // the first release has none
 	return p, true
 }
 

@@ -93,10 +93,24 @@ type Association struct {
 	Retransmissions   uint32
 	BeatAt            Instant
 	NarrowestMTU      uint16
-	Spare             [14]uint8
+	AnnouncedMore     bool
+	GapReports        uint8
+	Docket            CellID
+	OverlapTSN        TSN
+	OverlapAt         uint16
+	GapEnd            uint16
 }
 
 type AssociationID uint32
+
+type Backlog struct {
+	_        structs.HostLayout
+	Bytes    uint32
+	Cells    uint16
+	Stream   uint16
+	IsOpen   bool
+	Reserved [3]uint8
+}
 
 type Bucket struct {
 	_          structs.HostLayout
@@ -150,7 +164,10 @@ type Control struct {
 	FrontIDFixed      FrontID
 	OrdinaryUELimit   uint32
 	TrafficClass      uint8
-	Gap1              [43]uint8
+	Gap1              [19]uint8
+	CacheLimits       [2]uint16
+	HasParked         uint32
+	UEProcedures      [2]uint64
 	LastFrontID       FrontID
 	UEs               int32
 	Gap2              [56]uint8
@@ -186,6 +203,20 @@ type CPU struct {
 	Spare    [32]uint8
 }
 
+type Dialect uint32
+
+const (
+	DialectPlain   Dialect = 0
+	DialectErrands Dialect = 1
+)
+
+type Docket struct {
+	_       structs.HostLayout
+	Tail    CellID
+	Backlog Backlog
+	IDs     [28]uint64
+}
+
 type Drop uint8
 
 const (
@@ -197,6 +228,21 @@ const (
 	DropPuntRingFull Drop = 5
 	DropSendFailed   Drop = 6
 	DropCount        Drop = 7
+)
+
+type Errand struct {
+	_            structs.HostLayout
+	Ethernet     [14]uint8
+	IsTick       bool
+	Count        uint8
+	Associations [32]AssociationID
+}
+
+type ErrandResult uint32
+
+const (
+	ErrandResultUnsent ErrandResult = 0
+	ErrandResultDone   ErrandResult = 1
 )
 
 type FreeList struct {
@@ -306,6 +352,8 @@ const (
 	MaxMTU           = 1500
 	MaxIndexProbes   = 4
 	MaxFrontIDProbes = 24
+	MaxDeferred      = 1024
+	MaxErrand        = 32
 )
 
 type Narrowed uint8
@@ -625,6 +673,7 @@ const (
 	MapGNBs          = "gnbs"
 	MapHops          = "hops"
 	MapJournal       = "journal"
+	MapParking       = "parking"
 	MapPunts         = "punts"
 	MapServices      = "services"
 	MapShortcuts     = "shortcuts"
@@ -634,8 +683,10 @@ const (
 	MapWorkspaces    = "workspaces"
 	ProgFanOut       = "fan_out"
 	ProgRelay        = "relay"
+	ProgTakeErrand   = "take_errand"
 	VarCellEnd       = "cell_end"
 	VarCRCTables     = "crc_tables"
+	VarDaemonCPU     = "daemon_cpu"
 	VarExported      = "exported"
 	VarKernelOffsets = "kernel_offsets"
 )
@@ -682,8 +733,9 @@ type rawSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type rawProgramSpecs struct {
-	FanOut *ebpf.ProgramSpec `ebpf:"fan_out"`
-	Relay  *ebpf.ProgramSpec `ebpf:"relay"`
+	FanOut     *ebpf.ProgramSpec `ebpf:"fan_out"`
+	Relay      *ebpf.ProgramSpec `ebpf:"relay"`
+	TakeErrand *ebpf.ProgramSpec `ebpf:"take_errand"`
 }
 
 // rawMapSpecs contains maps before they are loaded into the kernel.
@@ -699,6 +751,7 @@ type rawMapSpecs struct {
 	GNBs         *ebpf.MapSpec `ebpf:"gnbs"`
 	Hops         *ebpf.MapSpec `ebpf:"hops"`
 	Journal      *ebpf.MapSpec `ebpf:"journal"`
+	Parking      *ebpf.MapSpec `ebpf:"parking"`
 	Punts        *ebpf.MapSpec `ebpf:"punts"`
 	Services     *ebpf.MapSpec `ebpf:"services"`
 	Shortcuts    *ebpf.MapSpec `ebpf:"shortcuts"`
@@ -714,6 +767,7 @@ type rawMapSpecs struct {
 type rawVariableSpecs struct {
 	CellEnd       *ebpf.VariableSpec `ebpf:"cell_end"`
 	CRCTables     *ebpf.VariableSpec `ebpf:"crc_tables"`
+	DaemonCPU     *ebpf.VariableSpec `ebpf:"daemon_cpu"`
 	Exported      *ebpf.VariableSpec `ebpf:"exported"`
 	KernelOffsets *ebpf.VariableSpec `ebpf:"kernel_offsets"`
 }
@@ -747,6 +801,7 @@ type rawMaps struct {
 	GNBs         *ebpf.Map `ebpf:"gnbs"`
 	Hops         *ebpf.Map `ebpf:"hops"`
 	Journal      *ebpf.Map `ebpf:"journal"`
+	Parking      *ebpf.Map `ebpf:"parking"`
 	Punts        *ebpf.Map `ebpf:"punts"`
 	Services     *ebpf.Map `ebpf:"services"`
 	Shortcuts    *ebpf.Map `ebpf:"shortcuts"`
@@ -767,6 +822,7 @@ func (m *rawMaps) Close() error {
 		m.GNBs,
 		m.Hops,
 		m.Journal,
+		m.Parking,
 		m.Punts,
 		m.Services,
 		m.Shortcuts,
@@ -783,6 +839,7 @@ func (m *rawMaps) Close() error {
 type rawVariables struct {
 	CellEnd       *ebpf.Variable `ebpf:"cell_end"`
 	CRCTables     *ebpf.Variable `ebpf:"crc_tables"`
+	DaemonCPU     *ebpf.Variable `ebpf:"daemon_cpu"`
 	Exported      *ebpf.Variable `ebpf:"exported"`
 	KernelOffsets *ebpf.Variable `ebpf:"kernel_offsets"`
 }
@@ -791,14 +848,16 @@ type rawVariables struct {
 //
 // It can be passed to loadObjects or ebpf.CollectionSpec.LoadAndAssign.
 type rawPrograms struct {
-	FanOut *ebpf.Program `ebpf:"fan_out"`
-	Relay  *ebpf.Program `ebpf:"relay"`
+	FanOut     *ebpf.Program `ebpf:"fan_out"`
+	Relay      *ebpf.Program `ebpf:"relay"`
+	TakeErrand *ebpf.Program `ebpf:"take_errand"`
 }
 
 func (p *rawPrograms) Close() error {
 	return _Close(
 		p.FanOut,
 		p.Relay,
+		p.TakeErrand,
 	)
 }
 

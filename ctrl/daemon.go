@@ -176,6 +176,7 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	save := func(pool relay.Pool) { d.savePool(state, pool) }
 	environment := relay.Environment{Memory: d.memory, Clock: host.Now, Wire: d.host, Log: d.log, Pool: pool, Save: save}
 	d.relay = relay.New(environment, d.config, d.presence.present)
+	d.offerErrands()
 	d.relay.ExplainWay = d.explainWay
 	d.tracer.bind(d.memory, d.relay)
 	d.host.Settle()
@@ -189,6 +190,15 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	d.host.Reroute(d.relay.SCTP.Reroute)
 	d.datapath.Shortcuts.StackOpen = true
 	return d.attachWhereNeeded()
+}
+
+func (d *daemon) offerErrands() {
+	err := d.datapath.CheckErrands()
+	if err == nil {
+		d.relay.SCTP.WorkWith(&d.datapath.Programs)
+	} else if !errors.Is(err, bpf.ErrNoErrands) { // else the upgrade brings them
+		d.log.Warn("the kernel runs no errands, so less is relayed in XDP: allow the bpf call BPF_PROG_TEST_RUN", "error", err)
+	}
 }
 
 func (d *daemon) savePool(state *stateDir, pool relay.Pool) {
@@ -206,6 +216,7 @@ func (d *daemon) upgrade() {
 	stopped := d.do(func() {
 		if err == nil {
 			err = d.datapath.Replace(programs)
+			d.offerErrands()
 			d.devices.forgetAttached()
 			d.hostChanged()
 		}

@@ -11,8 +11,9 @@ import (
 )
 
 // The loop ticks slowly while there is little traffic, and the kernel then sends each SACK at
-// once. Under load it ticks fast and promises so in Control.AcksUntil, and SACKs wait for DATA to
-// ride on. A daemon that stops or dies breaks no promise for long, so no message ever wakes it.
+// once. Under load it ticks fast and promises so in Control.AcksUntil. SACKs then wait for DATA to
+// ride on, and DATA to fill its packet. A daemon that stops or dies breaks no promise for long, so no
+// message that the kernel can relay ever wakes it.
 const (
 	slowTick    = 20 * time.Millisecond
 	fastTick    = time.Millisecond
@@ -59,11 +60,15 @@ type loadGauge struct {
 	isBusy  bool
 }
 
-func (g *loadGauge) read(memory *shm.Memory, now bpf.Instant) {
-	var packets uint64
+func countPackets(memory *shm.Memory) (packets uint64) {
 	for i := range memory.CPUs {
 		packets += memory.CPUs[i].Counters.Packets
 	}
+	return packets
+}
+
+func (g *loadGauge) read(memory *shm.Memory, now bpf.Instant) {
+	packets := countPackets(memory)
 	g.isBusy = packets-g.packets >= busyPackets
 	g.packets = packets
 	g.dueAt = now.Add(slowTick)
@@ -115,12 +120,14 @@ func (d *daemon) run() ending {
 	for _, in := range d.stack.inboxes {
 		d.loop.polled = append(d.loop.polled, unix.PollFd{Fd: int32(in.FD), Events: unix.POLLIN})
 	}
+	d.loop.load.packets = countPackets(d.memory) // a predecessor's are no load
 	for d.keepsRunning() {
 		d.poll()
 		// XDP's copy of a packet is in the ring before the packet is in a socket, and is taken first.
 		for record := range d.punts.ring.Records(batch) {
 			d.takePunt(bpf.SplitPunt(record))
 		}
+		d.relay.SCTP.TakeParked()
 		d.stack.inboxes.deliver()
 		d.calls.runOne()
 		if now := host.Now(); now >= d.loop.tickAt {
@@ -130,6 +137,7 @@ func (d *daemon) run() ending {
 	}
 
 	d.memory.Control.AcksUntil = 0
+	d.relay.SCTP.TakeParked()
 	if d.loop.ending == leaveNothing {
 		d.relay.DropAll("ngaplb is shutting down")
 	}
@@ -142,7 +150,7 @@ func (d *daemon) run() ending {
 func (d *daemon) poll() {
 	now := host.Now()
 	wait := max(d.loop.tickAt.Sub(now), 0)
-	if !d.punts.ring.Empty() || !d.calls.isEmpty() {
+	if !d.punts.ring.Empty() || !d.calls.isEmpty() || d.relay.SCTP.HasParked() {
 		wait = 0
 	}
 	if wait == 0 && now < d.loop.pollAt {

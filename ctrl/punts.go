@@ -43,8 +43,9 @@ func (p *puntReader) measureLag(now bpf.Instant) time.Duration {
 }
 
 func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
+	d.relay.SCTP.TakeParked()
 	if header.Reason == bpf.PuntTick {
-		d.sendForKernel(packet)
+		d.answerCall(packet)
 		return
 	}
 	d.creditShare(header)
@@ -83,11 +84,11 @@ func (d *daemon) creditShare(header bpf.PuntHeader) {
 	}
 }
 
-// sendForKernel sends what the kernel cannot: for the association that a record names, or else for any.
-func (d *daemon) sendForKernel(record []byte) {
+// answerCall does what the kernel cannot: for the association that a record names, or else for any.
+func (d *daemon) answerCall(record []byte) {
 	if len(record) == 0 {
 		d.relay.SCTP.Kick()
 	} else {
-		d.relay.SCTP.SendQueued(bpf.AssociationID(binary.NativeEndian.Uint32(record)))
+		d.relay.SCTP.Attend(bpf.AssociationID(binary.NativeEndian.Uint32(record)))
 	}
 }

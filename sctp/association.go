@@ -116,6 +116,7 @@ func (e *Endpoint) adopt(id ID) {
 
 	a.Flight = 0
 	a.Recovering = false
+	a.GapReports = 0
 	for c := a.Head; c != a.Unsent; c = e.mem.Cell(c).Next {
 		e.mem.Cell(c).Marks = 0
 		a.Flight += wireSize(e.mem.Cell(c))
@@ -148,6 +149,7 @@ func (e *Endpoint) release(a *association) {
 	}
 	e.mem.FreeChain(a.Head)
 	e.mem.FreeChain(a.Held)
+	e.dropDocket(a)
 	e.mem.FreeChain(a.Record)
 	a.State = bpf.StateClosed
 	a.closed = true

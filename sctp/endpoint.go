@@ -114,6 +114,7 @@ type Endpoint struct {
 	handler      Handler
 	config       Config
 	timersBySide [2]Timers
+	kernel       Kernel // nil until WorkWith
 
 	all      []*association // by ID; nil where closed
 	free     []ID
@@ -121,6 +122,7 @@ type Endpoint struct {
 	byPeer   map[peerKey]*association // confirmed addresses only, so that listing one captures nothing
 	timers   timerHeap
 	touched  []*association
+	errand   []ID // those that the kernel is to send for
 	denials  map[netip.Addr]*denial
 	searches map[addressPair]sharedSearch
 	probes   map[chunk.Header]probe
@@ -179,12 +181,17 @@ func (e *Endpoint) Flush() {
 	for i := 0; i < len(e.touched); i++ { // the handler may add to it
 		a := e.touched[i]
 		a.touched = false
-		if !a.closed {
+		switch {
+		case a.closed:
+		case e.kernelMaySend(a):
+			e.errand = append(e.errand, a.id)
+		default:
 			e.edit(a)
 			e.transmit(a)
 			e.mem.Commit()
 		}
 	}
+	e.runErrand(false)
 	clear(e.touched)
 	e.touched = e.touched[:0]
 }

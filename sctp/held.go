@@ -57,6 +57,13 @@ func (e *Endpoint) heldAfter(a *association, id bpf.CellID) bpf.CellID {
 	return e.mem.Cell(id).Next
 }
 
+func (e *Endpoint) firstBeyondGap(a *association) bpf.CellID {
+	if a.Docket != 0 {
+		return 0
+	}
+	return e.heldAfter(a, a.held.ordered.last)
+}
+
 // hasRoomToHold gives the next chunk in order room of its own, which those beyond a gap cannot use
 // up, since what is held is never given up again (§6.2 allows it).
 func (e *Endpoint) hasRoomToHold(a *association, tsn bpf.TSN, size int) bool {

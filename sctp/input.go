@@ -136,6 +136,13 @@ func (e *Endpoint) process(a *association, p *packet) {
 		e.openPathToSender(a, p.src)
 	}
 	e.edit(a)
+	if a.Docket != 0 {
+		e.holdDeferred(a)
+	}
+	e.deliver(a) // what is acknowledged came before this packet, which may end the association
+	if a.closed {
+		return
+	}
 	e.proveIfWitnessed(a, p)
 	e.noteSignOfLife(a, p)
 	var unknown []byte

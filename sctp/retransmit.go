@@ -14,6 +14,7 @@ func (e *Endpoint) resendAll(a *association) {
 		a.markForResend(e.mem.Cell(id))
 	}
 	a.T3From = e.now
+	a.GapReports = 0
 	a.fastRecovery = false
 	e.markForFlush(a)
 }

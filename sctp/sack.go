@@ -50,6 +50,7 @@ func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
 	if gaps.len() > 0 || a.Recovering {
 		e.applyGaps(a, gaps, advanced)
 	}
+	a.GapReports = 0
 	if a.Head != 0 || a.State != bpf.StateEstablished {
 		e.markForFlush(a)
 	}
@@ -77,6 +78,7 @@ func (e *Endpoint) acknowledge(a *association, cumulative bpf.TSN) bool {
 		a.TimedAt = 0
 	}
 	a.T3From = e.now
+	a.GapReports = 0
 	a.probing = false
 	a.onePacket = false
 	a.fastRecovery = a.fastRecovery && cumulative.Before(a.recoverTSN)
@@ -104,6 +106,15 @@ func (a *association) markForResend(c *bpf.Cell) {
 		a.Recovering = true
 		a.TimedAt = 0 // §6.3.1 C5
 	}
+}
+
+// missesSeenByKernel counts the reports of a missing chunk that the kernel has let pass: see
+// src/plan.h. Each had one gap block, which ended at GapEnd at most.
+func (a *association) missesSeenByKernel(c *bpf.Cell) uint8 {
+	if c.TSN-a.AckedTSN < bpf.TSN(a.GapEnd) {
+		return a.GapReports
+	}
+	return 0
 }
 
 // applyGaps marks what the gap blocks report, and retransmits what they have missed three times
@@ -149,8 +160,8 @@ func (e *Endpoint) applyGaps(a *association, gaps gapBlocks, advanced bool) {
 		if c.Marks&(notInFlight|markFast) != 0 {
 			continue
 		}
-		c.Marks += markMiss
-		if c.Marks/markMiss == missesToRetransmit {
+		c.Marks += markMiss * (1 + a.missesSeenByKernel(c))
+		if c.Marks/markMiss >= missesToRetransmit {
 			c.Marks = markFast
 			a.markForResend(c)
 			a.hurry = true

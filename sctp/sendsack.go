@@ -45,11 +45,11 @@ func (e *Endpoint) oweSACK(a *association, src netip.Addr, bytes int) {
 func (e *Endpoint) appendSACK(dst []byte, a *association) []byte {
 	start := len(dst)
 	dst = binary.BigEndian.AppendUint32(chunk.Open(dst, chunk.SACK, 0), uint32(a.ReceivedTSN))
-	dst = append(binary.BigEndian.AppendUint32(dst, a.window()), 0, 0, 0, a.DuplicateCount)
+	dst = append(binary.BigEndian.AppendUint32(dst, a.window()-uint32(e.deferredBytes(a))), 0, 0, 0, a.DuplicateCount)
 	blocks := 0
 	end := uint16(0)
 	maxBlocks := (a.commonRoom()-chunk.SACKHeader)/4 - int(a.DuplicateCount)
-	for id := e.heldAfter(a, a.held.ordered.last); id != 0; id = e.mem.Cell(id).Next {
+	for id := e.firstBeyondGap(a); id != 0; id = e.mem.Cell(id).Next {
 		offset := uint16(e.mem.Cell(id).TSN - a.ReceivedTSN)
 		if blocks == 0 || offset-end > 1 {
 			if blocks == maxBlocks {

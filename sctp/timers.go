@@ -32,6 +32,7 @@ func (e *Endpoint) tick(kicked bool) {
 		e.runFastTimers(id, kicked)
 		e.mem.Commit()
 	}
+	e.runErrand(true)
 	for len(e.timers) > 0 && e.timers[0].wakeAt <= e.now {
 		e.runSlowTimers(e.timers[0].association)
 		e.mem.Commit()
@@ -43,7 +44,8 @@ func (e *Endpoint) tick(kicked bool) {
 
 func (a *association) isIdle() bool {
 	isAllAcknowledged := a.Head == 0 && a.UnackedPackets == 0
-	return isAllAcknowledged && !a.held.ready && !a.Repeated
+	isAllDelivered := !a.held.ready && a.Docket == 0
+	return isAllAcknowledged && isAllDelivered && !a.Repeated
 }
 
 func (e *Endpoint) isSACKDue(a *association, kicked bool) bool {
@@ -54,7 +56,7 @@ func (e *Endpoint) isSACKDue(a *association, kicked bool) bool {
 	return isLeftByKernel || e.now.Sub(a.UnackedSince) >= sackDelay
 }
 
-// runFastTimers owns an association only if there is work, since owning it makes the kernel punt.
+// runFastTimers owns an association only if there is work, since owning it keeps the kernel waiting.
 func (e *Endpoint) runFastTimers(id ID, kicked bool) {
 	a := e.all[id]
 	if a == nil || a.isIdle() {
@@ -64,15 +66,26 @@ func (e *Endpoint) runFastTimers(id ID, kicked bool) {
 		}
 		e.mem.Watch(id)
 	}
-	// What could be sent is the kernel's to send, unless it has not done so for a whole tick.
-	stalled := false
-	if e.maySendNew(a) {
-		sent := a.SentTSN
-		stalled = kicked || a.stalledTSN == sent
-		a.stalledTSN = sent
+	e.takeDeferred(a)
+	if a.closed {
+		return
 	}
-	hasWorkWaiting := stalled || a.held.ready || a.Repeated
-	if !hasWorkWaiting && !e.isSACKDue(a, kicked) && !e.isT3Due(a) {
+	hasUnsent := e.maySendNew(a)
+	isStalled := false // the kernel has sent none of it for a whole tick
+	if hasUnsent {
+		isStalled = !kicked && a.stalledTSN == a.SentTSN
+		a.stalledTSN = a.SentTSN
+	}
+	isSACKDue := e.isSACKDue(a, kicked)
+	hasOwnWork := a.held.ready || a.Repeated || e.isT3Due(a)
+	switch {
+	case hasOwnWork || isStalled:
+	case !hasUnsent && !isSACKDue:
+		return
+	case e.kernelMaySend(a):
+		e.errand = append(e.errand, id)
+		return
+	case !kicked && !isSACKDue: // the kernel may be about to send it
 		return
 	}
 

@@ -283,8 +283,8 @@ func (b *bed) finish(load *sim.Load) {
 	}
 }
 
-// A daemon that is preempted while it owns a gNB is punted all that the gNB has in flight. So the
-// kernel's share of any one stretch is the scheduler's doing, and tests wait for it.
+// A stall of the machine can cause a retransmission, which takes an association to Go for a while. So
+// the kernel's share of any one stretch is the scheduler's doing, and tests wait for it.
 const leastXDPShare = 0.95
 
 // talkInXDP runs at least so many lives, until the kernel has relayed its share of them all.

@@ -113,19 +113,24 @@ func (b *bed) awaitPaging() {
 	b.wait("the gNB is paged", func() bool { return len(b.gnbs[0].Inbox.Of(ngap.Paging.Request())) == 1 })
 }
 
-// loadThatRedirects is a load under which XDP itself sends, however slow the machine is. XDP does so
-// only if the SACK can wait, and a daemon promises that only at 500 packets a second. So this load
-// makes the promise, which the daemon then keeps as its own.
-func (b *bed) loadThatRedirects(ues int) *sim.Load {
+// promiseTicksDuring has a load make the promise that lets SACKs wait, which a daemon makes only at
+// 500 packets a second. The daemon then keeps it as its own.
+func (b *bed) promiseTicksDuring(load *sim.Load) {
 	b.Helper()
 	control := b.control()
 	promise := func(*sim.UE) { control.AcksUntil = host.Now().Add(time.Second) }
-
-	load := b.load(ues)
 	b.Do(func() { load.OnRequest = promise })
 	b.Cleanup(func() {
 		b.Do(func() { load.OnRequest = nil })
 	})
+}
+
+// loadThatRedirects is a load under which XDP itself sends, however slow the machine is. XDP does so
+// only if the SACK can wait.
+func (b *bed) loadThatRedirects(ues int) *sim.Load {
+	b.Helper()
+	load := b.load(ues)
+	b.promiseTicksDuring(load)
 	return load
 }
 

@@ -66,7 +66,7 @@ func (m *Memory) Data(id bpf.CellID) []byte {
 func (m *Memory) NewCell(data []byte) bpf.CellID {
 	var id bpf.CellID
 	for c := classFor(len(data)); id == 0 && c <= large; c++ {
-		id = m.popFreeCell(c)
+		id = m.takeFreeCell(c)
 	}
 	if id != 0 {
 		*m.Cell(id) = bpf.Cell{Len: uint16(len(data))}
@@ -132,6 +132,38 @@ func (m *Memory) cellCount(c class) int {
 // reserve is how many cells a free list leaves out of its count, so that records find room when
 // queues no longer do.
 func reserve(cells int) int { return cells / 16 }
+
+// cacheLimit lets the caches of all CPUs together hold a sixteenth of the pool.
+func (m *Memory) cacheLimit(c class) uint16 {
+	const enough = 1024
+	return uint16(min(m.cellCount(c)/16/len(m.CPUs), enough))
+}
+
+// cache is the daemon's, which its errands use too.
+func (m *Memory) cache(c class) *bpf.CellCache { return &m.CPUs[len(m.CPUs)-1].Caches[c] }
+
+func (m *Memory) takeFreeCell(c class) bpf.CellID {
+	cache := m.cache(c)
+	id := cache.Top
+	if id == 0 {
+		return m.popFreeCell(c)
+	}
+	cache.Top = m.Cell(id).Next
+	cache.Count--
+	return id
+}
+
+func (m *Memory) returnFreeCell(id bpf.CellID) {
+	c := m.classOf(id)
+	cache := m.cache(c)
+	if cache.Count >= uint32(m.Control.CacheLimits[c]) {
+		m.pushFreeCell(id)
+		return
+	}
+	m.Cell(id).Next = cache.Top
+	cache.Top = id
+	cache.Count++
+}
 
 func (m *Memory) popFreeCell(c class) bpf.CellID {
 	list := &m.Control.FreeCells[c]

@@ -47,6 +47,7 @@ func (m *Memory) recover() {
 	}
 	for i := range m.Associations {
 		if a := &m.Associations[i]; a.State != bpf.StateClosed {
+			a.Docket = 0
 			m.Publish(bpf.AssociationID(i))
 			keep(a.Head, a.Held, a.Record)
 		}
@@ -81,6 +82,7 @@ func (m *Memory) rebuildFreeLists(used []bool) {
 		large: {m.Control.FirstLargeCell, largeStride},
 	} {
 		all := m.cellCount(class(c))
+		m.Control.CacheLimits[c] = m.cacheLimit(class(c))
 		m.Control.FreeCells[c] = bpf.FreeList{Count: -int64(reserve(all))}
 		for i := all - 1; i >= 0; i-- {
 			if id := span.first + bpf.CellID(i)*span.stride; !used[id] {

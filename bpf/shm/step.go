@@ -109,7 +109,7 @@ func (m *Memory) Commit() {
 	s := &m.step
 	s.logged.Store(0)
 	for _, id := range s.freedCells {
-		m.pushFreeCell(id)
+		m.returnFreeCell(id)
 	}
 	for _, ue := range s.freedUEs {
 		idWord(ue).Store(0)

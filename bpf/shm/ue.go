@@ -110,14 +110,19 @@ func (m *Memory) PutUE(ue bpf.UE) (ok bool) {
 	if !keepsRANKey && HasRANID(old.Phase) {
 		m.removeEntry(m.ranKey(old.GNB, old.RAN), slot)
 	}
-	if isIndexedByAMFID(old.Phase) {
+	bothHaveAMFKey := isIndexedByAMFID(old.Phase) && isIndexedByAMFID(ue.Phase)
+	isOnSameLink := old.GNB == ue.GNB && old.AMF == ue.AMF
+	keepsAMFKey := bothHaveAMFKey && isOnSameLink && old.AMFID == ue.AMFID
+	if !keepsAMFKey && isIndexedByAMFID(old.Phase) {
 		m.removeEntry(m.amfKey(old.GNB, old.AMF, old.AMFID), slot)
 	}
-	if isIndexedByAMFID(ue.Phase) {
+	if !keepsAMFKey && isIndexedByAMFID(ue.Phase) {
 		m.insertEntry(m.amfKey(ue.GNB, ue.AMF, ue.AMFID), slot, amfIDProbes)
 	}
-	m.countUE(&ue, 1)
-	m.countUE(old, -1)
+	if countedAs(old) != countedAs(&ue) {
+		m.countUE(&ue, 1)
+		m.countUE(old, -1)
+	}
 	logOldContents(m, bpf.RegionUEs, old)
 	*old = ue
 	return true
@@ -129,6 +134,17 @@ func (m *Memory) FreeUE(id bpf.FrontID) {
 	m.FreeChain(ue.Waiting)
 	m.PutUE(bpf.UE{ID: id})
 	m.step.freedUEs = append(m.step.freedUEs, ue)
+}
+
+// counted is what the counts know of a connection.
+type counted struct {
+	isInUse, isOnAMF bool
+	gnb              bpf.GNBID
+	amf              bpf.AMFIndex
+}
+
+func countedAs(ue *bpf.UE) counted {
+	return counted{ue.Phase != bpf.PhaseFree, OnAMF(ue.Phase), ue.GNB, ue.AMF}
 }
 
 func (m *Memory) countUE(ue *bpf.UE, n int32) {

@@ -31,6 +31,12 @@ static __always_inline __u8 *cell_data(struct cell *cell)
 	return (__u8 *)(cell + 1);
 }
 
+static __always_inline struct docket *docket_at(cell_id id)
+{
+	struct cell *cell = cell_at(id);
+	return cell ? (void *)cell_data(cell) : 0;
+}
+
 static __always_inline __u64 next_top(__u64 top, cell_id id)
 {
 	return ((top >> 32) + 1) << 32 | id;
@@ -68,13 +74,14 @@ __global bool push_cell(struct free_list *list, struct cell *cell, cell_id id)
 	return false;
 }
 
-// Takes a cell for len octets to be queued on a, if the pool admits that: see Memory.Admits.
-static __always_inline cell_id new_cell(struct control *c, struct cpu *cpu, struct association *a, __u32 len)
+// Takes a cell for len octets, if the pool admits that for a queue of so many cells and octets: see
+// Memory.Admits.
+static __always_inline cell_id new_cell(struct control *c, struct cpu *cpu, __u32 len, __u32 queued_cells, __u32 queued_bytes)
 {
 	bool large = len + COPY_OVERRUN > SMALL_DATA;
 	struct free_list *list = large ? &c->free_cells[1] : &c->free_cells[0];
 	struct cell_cache *cache = large ? &cpu->caches[1] : &cpu->caches[0];
-	__s64 queued = large ? (a->queued_bytes + len) / LARGE_DATA : a->queued_cells;
+	__s64 queued = large ? (queued_bytes + len) / LARGE_DATA : queued_cells;
 	if (queued >= READ_ONCE(list->count))
 		return 0;
 
@@ -91,7 +98,7 @@ static __always_inline void free_cell(struct control *c, struct cpu *cpu, struct
 {
 	bool large = id >= c->first_large_cell;
 	struct cell_cache *cache = large ? &cpu->caches[1] : &cpu->caches[0];
-	if (cache->count >= (large ? 4 : 64) && push_cell(large ? &c->free_cells[1] : &c->free_cells[0], cell, id))
+	if (cache->count >= (large ? c->cache_limits[1] : c->cache_limits[0]) && push_cell(large ? &c->free_cells[1] : &c->free_cells[0], cell, id))
 		return;
 	cell->next = cache->top;
 	cache->top = id;

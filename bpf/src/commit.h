@@ -3,8 +3,9 @@
 // Carrying out a plan. Nothing here can fail.
 #pragma once
 
+#include "compose.h"
+#include "defer.h"
 #include "punt.h"
-#include "sctp.h"
 #include "trace.h"
 #include "ue.h"
 
@@ -59,6 +60,8 @@ __global int commit_message(struct work *w, struct control *c, struct cpu *cpu, 
 	if (!w || !c || !cpu || !g)
 		return 0;
 	struct planned *plan = planned_at(w, i);
+	if (unlikely(plan->deferred))
+		return commit_deferral(w, cpu, plan);
 	struct association *to = lookup(associations, plan->to);
 	struct cell *cell = cell_at(plan->cell);
 	if (!to || !cell)
@@ -68,14 +71,14 @@ __global int commit_message(struct work *w, struct control *c, struct cpu *cpu, 
 	watch(plan->to);
 	if (path_of(to, to->live_path)->way != way_direct) {
 		if (to->unsent == plan->cell) // else the daemon knows, or waits for a window
-			ask_to_send(cpu, plan->to);
-	} else if (may_send_data(to)) {
+			call_daemon(cpu, plan->to);
+	} else if (is_data_due(w, to)) {
 		mark_due(g, to);
 	}
 
 	__u64 side = opaque(w->side) & 1;
 	if (!w->count_when_sent)
-		count_relayed(cpu, side, plan->procedure);
+		count_relayed(w, cpu, side, plan->procedure);
 	cpu->counters.amfs[opaque(plan->amf) & (max_amfs - 1)].messages[side]++;
 	if (unlikely(c->tracing))
 		trace(w, c, cpu, plan);
@@ -89,17 +92,27 @@ static __always_inline void commit(struct work *w, struct control *c, struct cpu
 	// A peer that only repeats itself may not be hearing us, so that does not put off heartbeats.
 	if (likely(!w->duplicate_count))
 		a->heard_at = w->now;
-	g->admit_at = w->admit_at;
-	g->arrivals = w->arrivals;
+	g->admit_at = w->progress.admit_at;
+	g->arrivals = w->progress.arrivals;
 	if (w->has_sack)
 		apply_sack(w, a, c, cpu);
+	w->expects_more = announces_more(w, a);
 	if (w->received_bytes) {
-		receive_data(w, a, c);
+		receive_data(w, a);
 		watch(w->from);
 	}
-	if (is_due(a))
+	note_burst(w, g, a);
+	if (!waits_for_answer(w, a) && is_due(w, a))
 		mark_due(g, a);
 #pragma nounroll
-	for (__u32 i = 0; i < PLAN_MAX && i < READ_ONCE(w->planned_count); i++)
+	for (__u32 i = 0; i < PLAN_MAX && i < READ_ONCE(w->progress.planned_count); i++)
 		commit_message(w, c, cpu, g, i);
+}
+
+// What follows a commit, once the gNB is let go of.
+static __always_inline void finish_packet(struct work *w, struct cpu *cpu)
+{
+	cpu->counters.packets++;
+	if (unlikely(w->calls_daemon))
+		call_daemon(cpu, w->from);
 }

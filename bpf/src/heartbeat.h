@@ -43,7 +43,7 @@ __global int answer_heartbeat(struct xdp_md *ctx, struct work *w, struct control
 	if (!hop || !ifindex || would_spoil || !is_length(len, max_mtu) || p->sctp_at != sctp_at)
 		return punt_packet(ctx, w, c, cpu, punt_control_chunk);
 
-	READ_ONCE(a->beat_at) = bpf_ktime_get_ns();
+	READ_ONCE(a->beat_at) = w->now;
 	put_macs(w->out, hop);
 	put_ip_header(w, &p->dst, &p->src, len);
 	put32(w->in, p->dst_port << 16 | p->src_port);

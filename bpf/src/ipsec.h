@@ -24,28 +24,33 @@ static __always_inline __u64 read_kernel(__u64 address)
 	return word;
 }
 
-static __always_inline __u64 find_net(struct xdp_md *ctx, struct work *w)
+// The kernel's struct net, once XDP has found it.
+static __u64 net;
+
+static __always_inline void find_net(struct xdp_md *ctx, struct work *w)
 {
+	if (likely(net || !kernel_offsets.known))
+		return;
 	// Verifier workaround: the trip through memory makes a number of the pointer.
-	READ_ONCE(w->net) = (__u64)ctx;
-	__u64 queue = read_kernel(READ_ONCE(w->net) + kernel_offsets.queue_in_buffer);
+	READ_ONCE(w->context) = (__u64)ctx;
+	__u64 queue = read_kernel(READ_ONCE(w->context) + kernel_offsets.queue_in_buffer);
 	__u64 device = read_kernel(queue + kernel_offsets.device_in_queue);
-	return read_kernel(device + kernel_offsets.net_in_device);
+	net = read_kernel(device + kernel_offsets.net_in_device);
 }
 
 // Tells whether the paths' ways follow from the policies as they are now. If not, it asks the
 // daemon to read them again.
-static __always_inline bool policies_are_known(struct xdp_md *ctx, struct work *w, struct shortcuts *s)
+static __always_inline bool policies_are_known(struct shortcuts *s)
 {
 	if (!kernel_offsets.known)
 		return true;
-	if (unlikely(!w->net))
-		w->net = find_net(ctx, w);
+	if (unlikely(!net))
+		return false;
 	// A policy that is added or replaced becomes the newest, and one that is deleted changes a count.
-	__u64 list = w->net + kernel_offsets.newest_policy_in_net;
+	__u64 list = net + kernel_offsets.newest_policy_in_net;
 	__u64 newest = read_kernel(list);
 	bool has_none = newest == list;
-	__u64 counts = has_none ? 0 : read_kernel(w->net + kernel_offsets.policy_counts_in_net);
+	__u64 counts = has_none ? 0 : read_kernel(net + kernel_offsets.policy_counts_in_net);
 	__u64 digest = newest + counts * 0x9e3779b97f4a7c15;
 	if (unlikely(digest != READ_ONCE(s->policies_seen)))
 		s->policies_seen = digest;

@@ -103,6 +103,12 @@ struct {
 		bpf_map_lookup_elem(&map, &__key); \
 	})
 
+static __always_inline bool daemon_runs_errands(void)
+{
+	struct gnb *none = lookup(gnbs, 0);
+	return none && READ_ONCE(none->ues) == dialect_errands;
+}
+
 // Puts the types that no map mentions into the BTF, for bpf2go.
 struct exported {
 	enum max max;
@@ -111,6 +117,10 @@ struct exported {
 	enum drop drop;
 	enum mark mark;
 	enum punt_flag punt_flag;
+	enum dialect dialect;
+	enum errand_result errand_result;
+	struct errand errand;
+	struct docket docket;
 	struct cell cell;
 	struct policy policy;
 	struct area area;

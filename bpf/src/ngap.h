@@ -4,7 +4,7 @@
 // read here: anything else is punted, and the ngap package decides.
 #pragma once
 
-#include "bytes.h"
+#include "cells.h"
 #include "work.h"
 
 #define IE_ALLOWED_NSSAI 0
@@ -70,6 +70,42 @@ static __always_inline bool read_amf_id(struct message *m, struct span value, co
 	return true;
 }
 
+static __always_inline bool read_id_pair(struct message *m, struct span value, const __u8 *p)
+{
+	__u32 octets = (p[0] >> 1 & 7) + 1;
+	return read_amf_id(m, value, p, octets, true) && read_ran_id(m, p + 1 + octets, value.len - 1 - octets);
+}
+
+// The other choice of UE NGAP IDs. It cannot be spliced, so only deferring reads it.
+static __always_inline bool read_lone_amf_id(struct message *m, struct span value, const __u8 *p)
+{
+	const __u32 second_choice = 0x40, octets = value.len - 1;
+	if (octets - 1 > 4 || p[0] != (second_choice | (octets - 1) << 3))
+		return false;
+	m->id_at = value.at - 1;
+	m->id = number_after(p, octets);
+	return true;
+}
+
+// Reads the IDs of any IE that has some, into a message that has none yet.
+static __always_inline bool read_any_ids(struct work *w, __u32 id, struct span value)
+{
+	struct message *m = &w->message;
+	__u8 *p = in_at(w, value.at);
+	switch (id) {
+	case IE_AMF_UE_NGAP_ID:
+	case IE_AMF_UE_NGAP_ID_2:
+	case IE_NEW_AMF_UE_NGAP_ID:
+	case IE_SOURCE_AMF_UE_NGAP_ID:
+		return read_amf_id(m, value, p, value.len - 1, false);
+	case IE_RAN_UE_NGAP_ID:
+		return read_ran_id(m, p, value.len);
+	case IE_UE_NGAP_IDS:
+		return read_lone_amf_id(m, value, p) || read_id_pair(m, value, p);
+	}
+	return true;
+}
+
 static __always_inline enum punt note_once(struct span *field, struct span value)
 {
 	if (field->at)
@@ -87,11 +123,8 @@ static __always_inline enum punt read_ie(struct work *w, __u32 id, struct span v
 		return read_amf_id(m, value, p, value.len - 1, false) ? punt_none : punt_malformed;
 	case IE_RAN_UE_NGAP_ID:
 		return read_ran_id(m, p, value.len) ? punt_none : punt_malformed;
-	case IE_UE_NGAP_IDS: {
-		__u32 octets = (p[0] >> 1 & 7) + 1;
-		bool pair = read_amf_id(m, value, p, octets, true) && read_ran_id(m, p + 1 + octets, value.len - 1 - octets);
-		return pair ? punt_none : punt_procedure;
-	}
+	case IE_UE_NGAP_IDS:
+		return read_id_pair(m, value, p) ? punt_none : punt_procedure;
 	case IE_NAS_PDU:
 		return note_once(&m->nas, value);
 	case IE_USER_LOCATION:

@@ -38,24 +38,45 @@ static __always_inline bool submit(struct xdp_md *ctx, struct punt_header header
 	return true;
 }
 
-// Copies the frame's IP packet to the ring, or counts it as dropped.
-__global bool copy_to_daemon(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum punt reason)
+static __always_inline struct punt_header punt_header_of(struct work *w, struct control *c, enum punt reason)
 {
-	if (!w || !c || !cpu)
-		return false;
-	struct punt_header header = {
+	return (struct punt_header){
 		.len = w->packet.ip_len,
 		.share = share_of(w, c),
 		.reason = reason,
 		.offloaded = w->packet.from.offloaded,
 	};
-	__s32 *share = &c->punted_bytes[opaque(header.share) & (max_punt_shares - 1)];
-	if (READ_ONCE(*share) > SHARE_ASSURED) {
-		__u64 half = bpf_ringbuf_query(&punts, BPF_RB_RING_SIZE) / 2;
-		if (bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) > half || READ_ONCE(*share) > half / 2) {
-			drop(cpu, drop_punt_share);
-			return false;
-		}
+}
+
+static __always_inline __s32 *share_at(struct control *c, struct punt_header header)
+{
+	return &c->punted_bytes[opaque(header.share) & (max_punt_shares - 1)];
+}
+
+static __always_inline bool is_share_used_up(struct control *c, struct punt_header header)
+{
+	__s32 used = READ_ONCE(*share_at(c, header));
+	if (used <= SHARE_ASSURED)
+		return false;
+	__u64 half = bpf_ringbuf_query(&punts, BPF_RB_RING_SIZE) / 2;
+	return bpf_ringbuf_query(&punts, BPF_RB_AVAIL_DATA) > half || used > half / 2;
+}
+
+static __always_inline void count_punt(struct control *c, struct cpu *cpu, struct punt_header header)
+{
+	__sync_fetch_and_add(share_at(c, header), header.len);
+	cpu->counters.punts[header.reason & 31]++;
+}
+
+// Copies the frame's IP packet to the ring, or counts it as dropped.
+__global bool copy_to_daemon(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, enum punt reason)
+{
+	if (!w || !c || !cpu)
+		return false;
+	struct punt_header header = punt_header_of(w, c, reason);
+	if (is_share_used_up(c, header)) {
+		drop(cpu, drop_punt_share);
+		return false;
 	}
 
 	// Verifier workaround: a reservation's size must be a constant.
@@ -68,8 +89,7 @@ __global bool copy_to_daemon(struct xdp_md *ctx, struct work *w, struct control 
 		drop(cpu, drop_punt_ring_full);
 		return false;
 	}
-	__sync_fetch_and_add(share, header.len);
-	cpu->counters.punts[reason & 31]++;
+	count_punt(c, cpu, header);
 	return true;
 }
 
@@ -87,8 +107,9 @@ static __always_inline void wake_daemon(struct cpu *cpu)
 		cpu->counters.punts[punt_tick]++;
 }
 
-// Has the daemon send what is queued for an association. Without room in the ring, its tick does.
-static __always_inline void ask_to_send(struct cpu *cpu, association_id id)
+// Has the daemon take what an association has deferred, and send what it has queued. Without room
+// in the ring, its tick does.
+static __always_inline void call_daemon(struct cpu *cpu, association_id id)
 {
 	struct {
 		struct punt_header header;

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: (BSD-2-Clause OR GPL-2.0-only)
 //
-// ngaplb's datapath. It does the whole job for a packet, or changes nothing and leaves it to the
-// daemon: by a punt, or through the host's stack.
+// ngaplb's datapath. It takes a whole packet, and relays or defers each of its messages. Or else it
+// changes nothing, and leaves the packet to the daemon: by a punt, or through the host's stack.
 
 #include "commit.h"
+#include "errand.h"
 #include "heartbeat.h"
+#include "park.h"
 #include "plan.h"
 #include "send.h"
 #include "way.h"
@@ -12,7 +14,7 @@
 SEC("xdp")
 int relay(struct xdp_md *ctx)
 {
-	struct work *w = lookup(workspaces, 0);
+	struct work *w = lookup(workspaces, workspace_softirq);
 	if (!w)
 		return XDP_PASS;
 	enum frame frame = parse_frame(ctx, w);
@@ -33,7 +35,7 @@ int relay(struct xdp_md *ctx)
 	if (verdict != VERDICT_NONE)
 		return verdict;
 
-	w->traffic_class = c->traffic_class;
+	begin_run(w, c);
 	if (!c->fast_path)
 		return punt_packet(ctx, w, c, cpu, punt_fast_path_off);
 	if (w->packet.sctp_len > IN_MAX)
@@ -45,20 +47,20 @@ int relay(struct xdp_md *ctx)
 	if (is_lone_heartbeat(w) && a->state == state_established)
 		return answer_heartbeat(ctx, w, c, cpu, a);
 
-	w->now = bpf_ktime_get_ns();
 	if (!own(g))
-		return punt_packet(ctx, w, c, cpu, punt_busy);
+		return park_or_punt(ctx, w, c, cpu, punt_busy);
 	enum punt reason = plan_packet(w, c, cpu, g, a);
 	if (reason) {
-		abandon(w, c, cpu, g);
+		abandon(w, c, cpu, g, a);
+		bool is_behind = may_be_behind_parked(c, reason);
 		disown(g);
-		return punt_packet(ctx, w, c, cpu, reason);
+		return is_behind ? park_or_punt(ctx, w, c, cpu, reason) : punt_packet(ctx, w, c, cpu, reason);
 	}
 	commit(w, c, cpu, g, a);
 	bool due = g->front_due || g->backs_due;
 	bool in_place = due && send_in_place(ctx, w, c, cpu, g);
 	disown(g);
-	cpu->counters.packets++;
+	finish_packet(w, cpu);
 
 	if (in_place)
 		return w->out_ifindex == ctx->ingress_ifindex ? XDP_TX : bpf_redirect(w->out_ifindex, 0);
@@ -77,7 +79,7 @@ int fan_out(struct __sk_buff *skb)
 		return TC_ACT_UNSPEC;
 	if (order.send.secret != c->secret && order.answer.secret != c->secret)
 		return TC_ACT_UNSPEC;
-	struct work *w = lookup(workspaces, 0);
+	struct work *w = lookup(workspaces, workspace_softirq);
 	struct cpu *cpu = this_cpu();
 	if (!w || !cpu)
 		return TC_ACT_SHOT;
@@ -87,9 +89,17 @@ int fan_out(struct __sk_buff *skb)
 	struct gnb *g = lookup(gnbs, order.send.gnb);
 	if (!g)
 		return TC_ACT_SHOT;
-	w->now = bpf_ktime_get_ns();
-	w->traffic_class = c->traffic_class;
+	begin_run(w, c);
 	return obey_order(skb, &order.send, w, cpu, g);
+}
+
+SEC("tc")
+int take_errand(struct __sk_buff *skb)
+{
+	struct work *w = lookup(workspaces, workspace_errand);
+	struct control *c = lookup(control, 0);
+	struct cpu *cpu = lookup(cpus, daemon_cpu);
+	return w && c && cpu ? run_errand(skb, w, c, cpu) : errand_result_unsent;
 }
 
 char licence[] SEC("license") = "Dual BSD/GPL";

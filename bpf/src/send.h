@@ -7,20 +7,22 @@
 
 #include <linux/pkt_cls.h>
 
+#include "compose.h"
 #include "punt.h"
 #include "redirect.h"
 #include "ue.h"
 
 // The EtherType for local experiments: should the TC program be missing, the host drops the order.
 #define ETH_P_ORDER 0x88b5
-#define ORDER_FRAMES 128
+#define RUN_FRAMES 128 // the most that one run of a program sends
 
 // An order is no longer than what the cut below leaves of the shortest frame.
 struct order {
 	__u8 dst_mac[ETH_ALEN];
-	__u8 src_mac[ETH_ALEN - 2];
+	__u8 src_mac[ETH_ALEN - 3];
 	enum side origin;
 	bool cut;
+	bool expects_more;
 	__be16 ether_type;
 	__u64 secret;
 	gnb_id gnb;
@@ -58,7 +60,7 @@ __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *
 		return false;
 	association_id id = first_due(g, side_front);
 	struct association *a = lookup(associations, id);
-	if (!a || !is_due(a))
+	if (!a || !is_due(w, a))
 		return false;
 	struct path *path = next_path(a);
 	struct hop *hop = hop_of(path);
@@ -87,7 +89,7 @@ __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *
 
 static __always_inline int pass_order(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu)
 {
-	struct order order = {.origin = w->side, .ether_type = bpf_htons(ETH_P_ORDER), .secret = c->secret, .gnb = w->gnb};
+	struct order order = {.origin = w->side, .expects_more = w->expects_more, .ether_type = bpf_htons(ETH_P_ORDER), .secret = c->secret, .gnb = w->gnb};
 	order.cut = w->packet.unsummed && !bpf_xdp_adjust_head(ctx, w->packet.sctp_at + UNSUMMED_CUT);
 	if (!bpf_xdp_store_bytes(ctx, 0, &order, sizeof(order)))
 		return XDP_PASS;
@@ -97,25 +99,33 @@ static __always_inline int pass_order(struct xdp_md *ctx, struct work *w, struct
 
 enum next { next_none, next_again, next_frame, next_last_frame };
 
+// The daemon sends what the kernel cannot. If this is its errand, it learns of that from the result.
+static __always_inline void leave_unsent(struct work *w, struct cpu *cpu)
+{
+	w->left_unsent = true;
+	if (!w->is_errand)
+		wake_daemon(cpu);
+}
+
 // Composes the next frame that is due for a gNB.
 __global enum next compose_next(struct work *w, struct cpu *cpu, struct gnb *g, enum side origin)
 {
 	if (!w || !cpu || !g || (!READ_ONCE(g->front_due) && !READ_ONCE(g->backs_due)))
 		return next_none;
 	if (!own(g)) {
-		wake_daemon(cpu);
+		leave_unsent(w, cpu);
 		return next_none;
 	}
 	enum next next = next_again;
 	if (g->front_due || g->backs_due) {
 		struct association *a = lookup(associations, first_due(g, origin));
-		if (a && is_due(a)) {
+		if (a && is_due(w, a)) {
 			if (compose(w, cpu, a))
 				next = next_frame;
 			else
-				wake_daemon(cpu);
+				leave_unsent(w, cpu);
 		}
-		if (next != next_frame || !a || !is_due(a))
+		if (next != next_frame || !a || !is_due(w, a))
 			clear_first_due(g, origin);
 		if (next == next_frame && !g->front_due && !g->backs_due)
 			next = next_last_frame;
@@ -133,25 +143,38 @@ __global bool refill(struct __sk_buff *skb, struct work *w)
 	return is_length(len, OUT_MAX) && !bpf_skb_change_tail(skb, len, 0) && !bpf_skb_store_bytes(skb, 0, w->out, len, 0);
 }
 
+// Sends what is due for a gNB, by clones of the packet. It tells whether it has left the last frame
+// in the packet itself, which a program that is attached can send for less.
+__global bool send_due(struct __sk_buff *skb, struct work *w, struct cpu *cpu, struct gnb *g, enum side origin)
+{
+	if (!w || !cpu || !g)
+		return false;
+#pragma nounroll
+	for (int i = 0; i < RUN_FRAMES && READ_ONCE(w->frames_left); i++) {
+		enum next next = compose_next(w, cpu, g, origin);
+		if (next == next_none)
+			return false;
+		if (next == next_again)
+			continue;
+		w->frames_left--;
+		bool filled = refill(skb, w);
+		if (filled && next == next_last_frame && !w->is_errand)
+			return true;
+		if (!filled || bpf_clone_redirect(skb, w->out_ifindex, 0))
+			drop(cpu, drop_send_failed);
+	}
+	leave_unsent(w, cpu);
+	return false;
+}
+
 static __always_inline int obey_order(struct __sk_buff *skb, struct order *order, struct work *w, struct cpu *cpu, struct gnb *g)
 {
 	// Removes the tag that the frame came with, and is where the kernel sees the cut.
 	bpf_skb_vlan_pop(skb);
 	if (order->cut)
 		bpf_skb_change_head(skb, UNSUMMED_MEND, 0);
-#pragma nounroll
-	for (int i = 0; i < ORDER_FRAMES; i++) {
-		enum next next = compose_next(w, cpu, g, order->origin);
-		if (next == next_none)
-			return TC_ACT_SHOT;
-		if (next == next_again)
-			continue;
-		bool filled = refill(skb, w);
-		if (filled && next == next_last_frame)
-			return bpf_redirect(w->out_ifindex, 0);
-		if (!filled || bpf_clone_redirect(skb, w->out_ifindex, 0))
-			drop(cpu, drop_send_failed);
-	}
-	wake_daemon(cpu);
-	return TC_ACT_SHOT;
+	w->frames_left = RUN_FRAMES;
+	w->expects_more = order->expects_more;
+	bool has_last_frame = send_due(skb, w, cpu, g, order->origin);
+	return has_last_frame ? bpf_redirect(w->out_ifindex, 0) : TC_ACT_SHOT;
 }

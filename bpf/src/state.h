@@ -43,6 +43,8 @@ enum max {
 	max_mtu = 1500, // of what ngaplb sends
 	max_index_probes = 4,
 	max_front_id_probes = 24,
+	max_deferred = 1024, // cells of one association
+	max_errand = 32,     // associations in one
 };
 
 // An IPv6 address, or an IPv4 one in mapped form.
@@ -77,6 +79,23 @@ enum __small mark {
 struct free_list {
 	__u64 top;
 	__s64 count;
+};
+
+// How much an association has deferred.
+struct backlog {
+	__u32 bytes;
+	__u16 cells;
+	__u16 stream; // of the last cell
+	bool is_open; // the last cell's message has more to come
+	__u8 reserved[3];
+};
+
+// What the kernel needs to add to an association's deferred messages. It fills a small cell, and
+// is no stored data: a new daemon takes the messages as held, and drops it.
+struct docket {
+	cell_id tail;
+	struct backlog backlog;
+	__u64 ids[28]; // a Bloom filter of the UE IDs in those messages
 };
 
 // ---- SCTP ----
@@ -136,7 +155,8 @@ struct association {
 	__u8 live_path;	 // DATA goes this way
 	__u8 heard_path; // DATA last came this way, so a lone SACK goes back by it
 
-	// Receive side. The kernel takes DATA only while nothing is held.
+	// Receive side. The kernel takes DATA only while nothing is held, or the docket says that all
+	// of it is deferred.
 	tsn received_tsn; // cumulative
 	cell_id held;	  // acknowledged but not yet delivered, in TSN order
 	__u32 window;	  // a_rwnd while nothing is held
@@ -179,7 +199,13 @@ struct association {
 	__u32 retransmissions;
 	instant beat_at;     // the peer's latest HEARTBEAT; the one field that is written without ownership
 	__u16 narrowest_mtu; // of the confirmed paths, if it is not zero
-	__u8 spare[14];
+	bool announced_more; // its latest packet was a full bundle
+	__u8 gap_reports;    // of the chunks after acked_tsn, that the kernel has let pass
+	cell_id docket;
+	// The kernel's latest packet of DATA that went while another was in flight.
+	tsn overlap_tsn;  // its first
+	__u16 overlap_at; // an instant, in units of 2^16 ns
+	__u16 gap_end;	  // of the latest of those reports
 };
 
 // Where frames for one neighbour go. An ifindex of zero leaves sending to the daemon.
@@ -201,6 +227,13 @@ enum owner {
 struct link {
 	association_id back;
 	__u32 epoch;
+};
+
+// What a daemon does for the programs beyond reading punts. It stands in the count of UEs of gNB 0,
+// which is the one place that every release clears before it takes charge.
+enum dialect {
+	dialect_plain,
+	dialect_errands, // it takes deferred messages, and runs errands
 };
 
 // Every relay involves the front association, so one owner word serves for a gNB's front and
@@ -486,7 +519,10 @@ struct control {
 	front_id front_id_fixed;
 	__u32 ordinary_ue_limit; // ue_limit less the reserve for priority access
 	__u8 traffic_class;	 // of every packet sent: the DSCP, and no ECN
-	__u8 gap1[43];
+	__u8 gap1[19];
+	__u16 cache_limits[2];	// the small and large cells that a CPU may keep
+	__u32 has_parked;	// set by the kernel: packets wait for an errand
+	__u64 ue_procedures[2]; // a bit for each procedure whose messages concern no UE but the one they name
 
 	// Changed by everyone; a cache line for each job.
 	front_id last_front_id;
@@ -511,7 +547,7 @@ struct control {
 
 // ---- Counters ----
 
-// Why the kernel left a packet to the daemon.
+// Why the kernel left a packet, or a message, to the daemon.
 enum __small punt {
 	punt_none,
 	punt_fast_path_off,
@@ -531,7 +567,7 @@ enum __small punt {
 	punt_no_next_hop,
 	punt_ip_fragment,
 	punt_icmp,
-	punt_tick, // the kernel cannot send what is due; in place of a packet, an association_id or nothing
+	punt_tick, // the daemon has work; in place of a packet, the association_id that has it, or nothing
 	punt_count,
 };
 
@@ -581,6 +617,21 @@ struct cpu {
 	__u8 spare[32];
 };
 
+// ---- Errands ----
+
+// What the daemon gives the errand program, as a frame.
+struct errand {
+	__u8 ethernet[14];
+	bool is_tick; // nothing may wait any longer, neither SACKs nor DATA
+	__u8 count;
+	association_id associations[max_errand]; // to send on
+};
+
+enum errand_result {
+	errand_result_unsent, // the daemon must send for these associations itself
+	errand_result_done,
+};
+
 // ---- Rings ----
 
 // Comes before the IP packet in a record of the punt ring.
@@ -604,6 +655,7 @@ struct trace_header {
 };
 
 _Static_assert(sizeof(struct ue) == 64, "a UE connection is one cache line");
+_Static_assert(sizeof(struct cell) + sizeof(struct docket) == size_small_cell, "a docket fills a small cell");
 _Static_assert(sizeof(struct association) % 64 == 0, "associations share no cache line");
 _Static_assert(sizeof(struct gnb) % 64 == 0, "gNBs share no cache line");
 _Static_assert(sizeof(struct cpu) % 64 == 0, "CPUs share no cache line");

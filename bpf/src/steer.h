@@ -126,7 +126,7 @@ __global int by_slices(struct work *w)
 // See routing.Lot.
 static __always_inline __u32 draw_lot(struct work *w)
 {
-	return (__u16)(w->arrivals++ * 0x6a09 + w->gnb * 0x9e37) * max_lots >> 16;
+	return (__u16)(w->progress.arrivals++ * 0x6a09 + w->gnb * 0x9e37) * max_lots >> 16;
 }
 
 // It fails if the overload is in the UE's slices, or at its own AMF.

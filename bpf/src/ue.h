@@ -57,6 +57,17 @@ __global front_id find_by_ran_id(struct control *c, struct gnb *g, gnb_id gnb, r
 	return 0;
 }
 
+// Most downlink messages answer a recent uplink one. So each of those leaves its front ID here, by
+// the back association's port and the RAN ID, which spares the answer a cold line of the index. An
+// entry is only a hint.
+#define RECENT_UES 16384
+static front_id recent_ues[RECENT_UES];
+
+static __always_inline front_id *recent_ue(__u32 back_port, ran_id ran)
+{
+	return &recent_ues[opaque(back_port * 0x9e37 + ran) & (RECENT_UES - 1)];
+}
+
 // It notes how the counter moved, for abandon().
 __global front_id claim_front_id(struct work *w, struct control *c)
 {
@@ -70,9 +81,10 @@ __global front_id claim_front_id(struct work *w, struct control *c)
 		struct ue *ue = ue_at(c, id);
 		if (!id || !ue || __sync_val_compare_and_swap(&ue->id, 0, id))
 			continue;
-		if (w->last_front_id == w->first_front_id)
+		if (w->progress.last_front_id == w->first_front_id)
 			w->first_front_id = count - 1;
-		w->last_front_id = count;
+		w->progress.last_front_id = count;
+		w->claimed_at = w->cursor;
 		return id;
 	}
 	return 0;

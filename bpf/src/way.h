@@ -37,7 +37,8 @@ static __always_inline int leave_to_stack(struct xdp_md *ctx, struct work *w, st
 		return VERDICT_NONE;
 
 	struct path *path = path_of(a, w->packet.path);
-	bool known = policies_are_known(ctx, w, s);
+	find_net(ctx, w);
+	bool known = policies_are_known(s);
 	if (path->way == way_stack)
 		return XDP_PASS;
 	if (path->way == way_unproven || a->state < state_established)
@@ -78,6 +79,7 @@ __global int screen(struct xdp_md *ctx, struct work *w, struct control *c, struc
 	enum punt reason = frame == frame_sctp ? punt_no_association : punt_ip_fragment;
 	if (!s->stack_open)
 		return punt_packet(ctx, w, c, cpu, reason);
-	policies_are_known(ctx, w, s); // so that they are by the end of the handshake
+	find_net(ctx, w);
+	policies_are_known(s); // so that they are by the end of the handshake
 	return witness(ctx, w, c, cpu, reason);
 }

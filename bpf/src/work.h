@@ -97,7 +97,7 @@ struct choice {
 	enum why why;
 };
 
-// One message, copied to a cell and ready to be queued.
+// One message, copied to a cell and ready to be queued, or a chunk that is to be deferred.
 struct planned {
 	cell_id cell;
 	association_id to;
@@ -109,6 +109,25 @@ struct planned {
 	enum handling handling;
 	enum phase was; // the UE connection's phase before
 	__u8 stream_key;
+	enum punt deferred; // why, if it is
+};
+
+// What planning a message changes, other than its UE connection.
+struct progress {
+	instant admit_at;
+	front_id last_front_id; // the counter after this packet's latest claim
+	__u16 arrivals;
+	__u16 planned_count;
+};
+
+// A packet that waits for its gNB.
+struct parked {
+	struct packet packet;
+	association_id from;
+	gnb_id gnb;
+	enum side side;
+	struct punt_header punt; // so that it can be punted from here
+	__u8 ip[max_mtu + 4];
 };
 
 struct work {
@@ -119,7 +138,11 @@ struct work {
 	enum side side;
 	bool count_when_sent; // else when queued, for a daemon that would not count what it sends
 	__u8 traffic_class;
-	__u64 net;	      // the kernel's struct net, once it has been found
+	bool may_wait; // the daemon has promised its ticks, and this is not one of them
+	bool expects_more; // from the sender of this packet, at once
+	bool is_errand;
+	bool left_unsent;
+	__u32 frames_left; // that this run may send
 
 	// The plan for the packet. Nothing is final before commit().
 	bool has_sack;
@@ -127,15 +150,21 @@ struct work {
 	__u8 duplicate_count;
 	tsn sack_tsn;
 	__u32 sack_window;
+	__u8 gap_reports;
+	__u16 gap_end;
 	tsn received_tsn;
 	__u32 received_bytes;
-	front_id first_front_id; // last_front_id before and after this packet's claims
-	front_id last_front_id;
-	instant admit_at;
-	__u16 arrivals;
-	__u32 planned_count;
+	front_id first_front_id; // the counter before this packet's claims
+	__u32 claimed_at;	 // the cursor at the latest of those
+	struct progress progress;
+	struct progress before_message;
+	cell_id docket;
+	struct backlog backlog;
+	bool names_ue;
+	bool calls_daemon; // once the gNB is let go of
 	__u32 cursor; // the next chunk
 	__u32 scanned;
+	__u64 context;
 	__u32 out_len;
 	__u32 out_ifindex;
 	struct message message;
@@ -143,14 +172,19 @@ struct work {
 	struct choice choice;
 	tsn duplicates[max_duplicates];
 	struct planned plan[PLAN_MAX];
+	struct errand errand;
+	struct parked parked;
 
 	__u8 in[IN_MAX + SLACK] __attribute__((aligned(8)));
 	__u8 out[OUT_MAX + SLACK] __attribute__((aligned(8)));
 };
 
+// Before Linux 6.4 a softirq can interrupt an errand, which therefore has a workspace of its own.
+enum workspace { workspace_softirq, workspace_errand, workspace_count };
+
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, 1);
+	__uint(max_entries, workspace_count);
 	__type(key, __u32);
 	__uint(value_size, sizeof(struct work));
 } workspaces SEC(".maps");
@@ -176,6 +210,14 @@ static __always_inline __u8 *out_at(struct work *w, __u32 at)
 static __always_inline struct planned *planned_at(struct work *w, __u32 i)
 {
 	return &w->plan[opaque(i) & (PLAN_MAX - 1)];
+}
+
+static __always_inline void begin_run(struct work *w, struct control *c)
+{
+	w->now = bpf_ktime_get_ns();
+	w->may_wait = w->now <= READ_ONCE(c->acks_until);
+	w->expects_more = false;
+	w->traffic_class = c->traffic_class;
 }
 
 static __always_inline struct cpu *this_cpu(void)

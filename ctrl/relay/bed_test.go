@@ -129,6 +129,9 @@ func (b *bed) boot() {
 			return b.net.Now
 		},
 	}, b.cfg, b.cfg.ListenAddrs())
+	if b.kernel != nil {
+		b.SCTP.WorkWith(b.kernel)
+	}
 	b.crashes = crashes
 }
 
@@ -163,6 +166,9 @@ func (b *bed) carry() {
 		for _, m := range b.machines() {
 			m.Flush()
 			m.wire.Flush()
+		}
+		if b.kernel != nil {
+			b.kernel.sendDue()
 		}
 		b.inRelay(func() { b.Flush(); b.wire.Flush() })
 	}

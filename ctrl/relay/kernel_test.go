@@ -35,6 +35,8 @@ type kernel struct {
 	datapath *bpf.Datapath
 	punts    *bpf.Ring
 	out      []byte
+	// napping keeps the daemon from the ring and from what is deferred. It still stands in for TC.
+	napping bool
 }
 
 const (
@@ -89,14 +91,44 @@ func (k *kernel) input(p simnet.Packet) {
 		k.net.Send(simnet.Packet{Src: d.Src, Dst: d.Dst, Data: d.SCTP})
 	case xdpPass:
 		k.check(binary.BigEndian.Uint16(out[12:]) == 0x88b5, "the host got %x", out)
-		k.SCTP.Kick()
+		k.sendDue()
 	}
-	for record := range k.punts.Records(1) {
+	if !k.napping {
+		k.readRing()
+	}
+}
+
+// sendDue has Go send, at its next flush, what TC or a tick's errand would.
+func (k *kernel) sendDue() {
+	for id := range k.Memory.Watched() {
+		if a := &k.Memory.Associations[id]; a.Unsent != 0 || a.AckNow {
+			k.SCTP.SendQueued(id)
+		}
+	}
+}
+
+func (k *kernel) readRing() {
+	var reader ip.Reader
+	for record := range k.punts.Records(math.MaxInt) {
+		k.SCTP.TakeParked()
 		header, packet := bpf.SplitPunt(record)
+		if header.Reason == bpf.PuntTick {
+			k.SCTP.Attend(bpf.AssociationID(binary.NativeEndian.Uint32(packet)))
+			continue
+		}
 		k.Memory.Control.PuntedBytes[header.Share] = 0
 		d, _ := reader.Read(packet, 0)
 		k.SCTP.Input(d.Src, d.Dst, d.SCTP, false)
 	}
+	for k.SCTP.HasParked() {
+		k.SCTP.TakeParked()
+	}
+}
+
+// RunErrand takes the parked packets. It sends nothing, since no IPsec policies are known here.
+func (k *kernel) RunErrand(_ []bpf.AssociationID, isTick bool) (sentAll bool) {
+	k.datapath.RunErrand(nil, isTick)
+	return false
 }
 
 // twins runs a script on a fixed pool: two sets, two AMFs with one GUAMI, and a second PLMN.
@@ -204,7 +236,19 @@ func rounds(n int) int {
 }
 
 func TestKernelAndGoDeliverTheSameBytes(t *testing.T) {
+	t.Run("punting", func(t *testing.T) { compareBundles(t, bpf.DialectPlain) })
+	t.Run("deferring", func(t *testing.T) { compareBundles(t, bpf.DialectErrands) })
+}
+
+func compareBundles(t *testing.T, dialect bpf.Dialect) {
 	m := twins(t, "dedicated_sets: [2]", func(b *bed, random *rand.Rand) {
+		b.Memory.GNBs[0].UEs = uint32(dialect)
+		// A deferred message draws its IDs after those that overtook it, so none may draw beside it.
+		beforeDrawing := func() {
+			if dialect == bpf.DialectErrands {
+				b.settle()
+			}
+		}
 		var ues []*sim.UE
 		for round := range rounds(4000) {
 			if round%50 == 0 {
@@ -213,12 +257,14 @@ func TestKernelAndGoDeliverTheSameBytes(t *testing.T) {
 			g, used := b.gnbs[random.IntN(2)], map[*sim.UE]bool{}
 			for range 1 + random.IntN(12) { // one bundle
 				if random.IntN(4) == 0 || len(ues) == 0 {
+					beforeDrawing()
 					ue := g.Attach(randomAccess(random))
 					ues, used[ue] = append(ues, ue), true
 				} else if ue := ues[random.IntN(len(ues))]; !used[ue] && ue.GNB == g {
 					used[ue] = true
 					switch roll := random.IntN(40); {
 					case roll == 0:
+						beforeDrawing()
 						ue.PathSwitch(g)
 					case roll == 1:
 						ue.Echo(uint16(1400 + random.IntN(100)))
@@ -373,6 +419,7 @@ func TestKernelFixtures(t *testing.T) {
 	set := func(at int, octet byte) func([]byte) []byte { return func(c []byte) []byte { c[at] = octet; return c } }
 	fresh := message(ngap.InitialUEMessage.Request(), ngap.Connection{RANID: 77, HasRANID: true}, sim.Access{}.Encode(sim.HomePLMN, 1)...)
 	release := message(ngap.UEContextRelease.Success(), atGNB(other))
+	wrongPair := message(ngap.UplinkNASTransport.Request(), ngap.Pair(ue.FrontID, other.RANID)) // which alone would be deferred
 
 	// None of these may change an association or a UE connection.
 	for name, c := range map[string]struct {
@@ -389,11 +436,12 @@ func TestKernelFixtures(t *testing.T) {
 		"zero CRC":        {changed(42, 0, 0, 0, 0), xdpDrop, "bad_checksum"},
 		"wrong tag":       {changed(38, 1, 2, 3, 4), xdpDrop, "no_association"},
 		"gap":             {chunks(set(23, 1), uplink(ue)), xdpDrop, "out_of_order"},
-		"fragment":        {chunks(set(17, chunk.Begin), uplink(ue)), xdpDrop, "fragmented"},
+		"stray fragment":  {chunks(set(17, chunk.End), uplink(ue)), xdpDrop, "fragmented"},
+		"node's fragment": {chunks(set(17, chunk.Begin), g.SetupRequest()), xdpDrop, "fragmented"},
 		"unsent acked":    {chunks(set(7, 1), uplink(ue)), xdpDrop, "malformed"},
 		"shutdown":        {chunks(set(0, byte(chunk.Shutdown))), xdpDrop, "control_chunk"},
-		"wrong pair":      {chunks(nil, message(ngap.UplinkNASTransport.Request(), ngap.Pair(ue.FrontID, other.RANID))), xdpDrop, "unknown_ue"},
-		"all or nothing":  {chunks(nil, uplink(ue), fresh, release, g.SetupRequest()), xdpDrop, "procedure"},
+		"no UE named":     {chunks(nil, message(ngap.UplinkNASTransport.Request(), ngap.Connection{})), xdpDrop, "procedure"},
+		"all or nothing":  {chunks(nil, uplink(ue), fresh, release, wrongPair, uplink(ue), g.SetupRequest()), xdpDrop, "procedure"},
 	} {
 		state := func() any {
 			return []any{slices.Clone(b.Memory.Associations), slices.Clone(b.Memory.UEs), slices.Clone(b.Memory.GNBs), b.Memory.Control.LastFrontID, b.Status().Tables}

@@ -16,7 +16,7 @@ import (
 	"ngaplb/sim/lab"
 )
 
-func (b *bed) front() *bpf.Association { return &b.Memory.Associations[b.entryOf(b.gnbID()).Front] }
+func (b *bed) front() *bpf.Association { return b.frontOf(b.gnbs[0]) }
 
 func (b *bed) expectTrouble(kind api.WarningKind, health api.Health) {
 	b.Helper()

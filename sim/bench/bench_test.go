@@ -45,7 +45,7 @@ func TestEligibleLeavesOutWhatNeedsTheDaemon(t *testing.T) {
 		{Procedure: ngap.UplinkNASTransport.String(), Path: api.Userspace, Count: 1},
 		{Procedure: ngap.PathSwitch.String(), Path: api.Userspace, Count: 5},
 	}}
-	if share := eligible(status).XDPShare(); share != 0.9 {
+	if share := Eligible(status).XDPShare(); share != 0.9 {
 		t.Errorf("the share is %v", share)
 	}
 }

@@ -3,6 +3,7 @@ package bench
 import (
 	"errors"
 	"math/rand/v2"
+	"path/filepath"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -13,7 +14,7 @@ import (
 )
 
 // measureProgram has UEs, drawn at random from those that stay, exchange median messages, one to a
-// packet. The time is that of both kernel programs, and includes the kernel's own timing of them.
+// packet. The time is that of all kernel programs, and includes the kernel's own timing of them.
 func (s *session) measureProgram(into *Samples) error {
 	programs, err := s.openPrograms()
 	if err != nil {
@@ -68,29 +69,38 @@ func (s *session) measureProgram(into *Samples) error {
 	return errors.Join(err, s.wait(func() bool { return active == 0 }))
 }
 
-// openPrograms opens the XDP program on the balancer's devices, and the TC one if there is one.
+// openPrograms opens all that the daemon has pinned, or else the XDP program on the balancer's devices.
 func (s *session) openPrograms() (programs []*ebpf.Program, err error) {
+	if s.daemon == nil {
+		program, err := s.openAttached()
+		return []*ebpf.Program{program}, err
+	}
+	pins, _ := filepath.Glob(filepath.Join(s.daemon.StateDir(), "pins/layout-*/build-*/*"))
+	for _, pin := range pins {
+		program, err := ebpf.LoadPinnedProgram(pin, nil)
+		if err != nil {
+			return nil, err
+		}
+		s.Defer(func() { _ = program.Close() })
+		programs = append(programs, program)
+	}
+	if programs == nil {
+		return nil, errors.New("the daemon has pinned no program")
+	}
+	return programs, nil
+}
+
+func (s *session) openAttached() (program *ebpf.Program, err error) {
 	err = s.line.Balancer.Do(func() error {
 		front, err := netlink.LinkByName(balancerDevices[0])
 		if err != nil {
 			return err
 		}
-		ids := []int{int(front.Attrs().Xdp.ProgId)}
-		filters, _ := netlink.FilterList(front, netlink.HANDLE_MIN_INGRESS) // fails without a qdisc
-		for _, filter := range filters {
-			if f, ok := filter.(*netlink.BpfFilter); ok {
-				ids = append(ids, f.Id)
-			}
-		}
-		for _, id := range ids {
-			program, err := ebpf.NewProgramFromID(ebpf.ProgramID(id))
-			if err != nil {
-				return err
-			}
-			s.Defer(func() { _ = program.Close() })
-			programs = append(programs, program)
-		}
-		return nil
+		program, err = ebpf.NewProgramFromID(ebpf.ProgramID(front.Attrs().Xdp.ProgId))
+		return err
 	})
-	return programs, err
+	if err == nil {
+		s.Defer(func() { _ = program.Close() })
+	}
+	return program, err
 }

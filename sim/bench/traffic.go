@@ -107,8 +107,8 @@ func (s *session) measureRoundTrip(r *Result) error {
 // daemon too, but is not among the relayed: the request counts as consumed, and its message as generated.
 var needDaemon = []ngap.Procedure{ngap.PathSwitch, ngap.HandoverResourceAllocation, sim.TwoPacketUplink, sim.TwoPacketDownlink}
 
-// eligible counts the relayed messages that need no daemon.
-func eligible(status api.Status) (m api.Messages) {
+// Eligible counts those relayed messages of the carrier mix that need no daemon.
+func Eligible(status api.Status) (m api.Messages) {
 	for _, count := range status.ByProcedure {
 		switch {
 		case slices.ContainsFunc(needDaemon, func(p ngap.Procedure) bool { return p.String() == count.Procedure }):
@@ -146,7 +146,7 @@ func (s *session) measureRate(t *Traffic) error {
 	t.CPU = append(t.CPU, float64(elapsed*time.Duration(len(cpus))-idled)/count)
 	if s.daemon != nil {
 		t.KernelShare = append(t.KernelShare, after.Messages.Since(before.Messages).XDPShare())
-		t.EligibleShare = append(t.EligibleShare, eligible(after).Since(eligible(before)).XDPShare())
+		t.EligibleShare = append(t.EligibleShare, Eligible(after).Since(Eligible(before)).XDPShare())
 	}
 	return errors.Join(errBefore, err)
 }

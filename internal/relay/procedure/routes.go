@@ -167,8 +167,19 @@ func RouteOf(m *ngap.Message, from bpf.Side) *Route {
 	return byType
 }
 
-// PublishRoutes tells the kernel which messages it may relay by itself.
+// ueProcedures has a bit for each procedure whose messages concern no UE but the one they name.
+func ueProcedures() (bits [2]uint64) {
+	for kind, described := range ngap.Kinds() {
+		if described.UEAssociated || kind.Procedure == ngap.ErrorIndication {
+			bits[kind.Procedure/64] |= 1 << (kind.Procedure % 64)
+		}
+	}
+	return bits
+}
+
+// PublishRoutes tells the kernel which messages it may relay by itself, and which it may defer.
 func PublishRoutes(c *bpf.Control) {
+	c.UEProcedures = ueProcedures()
 	for side := range c.Handling {
 		for pduType := range c.Handling[side] {
 			for procedure := range c.Handling[side][pduType] {

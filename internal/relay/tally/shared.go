@@ -55,6 +55,8 @@ func ResetAMF(memory *shm.Memory, amf bpf.AMFIndex) {
 
 // OfKernel sums the kernel's counters over the CPUs, but for those of the AMFs.
 func OfKernel(memory *shm.Memory) (sum bpf.Counters) {
+	// An errand counts these among the daemon's.
+	sum.Punts, sum.Drops = memory.Counters.Punts, memory.Counters.Drops
 	for i := range len(memory.CPUs) - 1 {
 		c := &memory.CPUs[i].Counters
 		add(sum.Punts[:], c.Punts[:])

@@ -15,7 +15,7 @@ import (
 // PriorityReserve is the part of a limit on UEs that only emergency and priority access may use.
 func PriorityReserve(limit uint32) uint32 { return min(max(limit/10, 1), limit/2, 1000) }
 
-// Admit applies the limits, as src/plan.h does. It gives a front ID for Begin or Forget, or else
+// Admit applies the limits, as src/plan_message.h does. It gives a front ID for Begin or Forget, or else
 // zero and why there is none.
 func (t *Table) Admit(g *gnbs.GNB, hasPriority bool) (bpf.FrontID, tally.Outcome) {
 	if !hasPriority {
