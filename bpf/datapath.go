@@ -3,27 +3,11 @@ package bpf
 import (
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 )
-
-// Programs are the kernel's half of one build.
-type Programs struct {
-	// Relay is the XDP program, and FanOut the TC program that sends for it.
-	Relay, FanOut *ebpf.Program
-	// errand is nil if the build has none. See RunErrand.
-	errand *ebpf.Program
-}
-
-// Close lets go of the programs. Where they are pinned or attached, they stay.
-func (p Programs) Close() {
-	_ = p.Relay.Close()
-	_ = p.FanOut.Close()
-	_ = p.errand.Close()
-}
 
 // Datapath is the loaded maps and programs.
 type Datapath struct {
@@ -122,45 +106,6 @@ func (d *Datapath) mapMemory(name string) ([]byte, error) {
 	}
 	d.mapped = append(d.mapped, memory)
 	return memory, nil
-}
-
-// Verify loads this build's programs over the maps, which takes the verifier's time. It changes
-// nothing, and may run beside any method but Close.
-func (d *Datapath) Verify() (Programs, error) {
-	spec, err := loadSpec()
-	if err != nil {
-		return Programs{}, err
-	}
-	for name, m := range d.maps {
-		spec.Maps[name].MaxEntries, spec.Maps[name].ValueSize = m.MaxEntries(), m.ValueSize()
-	}
-	cellEnd := CellID((len(d.Regions[RegionCells]) - CellSlack) / SizeSmallCell)
-	offsets, _ := findKernelOffsets() // see CheckPolicyWatch
-	err = errors.Join(
-		spec.Variables[VarCellEnd].Set(cellEnd),
-		spec.Variables[VarCRCTables].Set(CRCTables()),
-		spec.Variables[VarKernelOffsets].Set(offsets),
-		spec.Variables[VarDaemonCPU].Set(d.maps[MapCPUs].MaxEntries()-1),
-	)
-	if err != nil {
-		return Programs{}, err
-	}
-	var programs rawPrograms
-	if err := spec.LoadAndAssign(&programs, &ebpf.CollectionOptions{MapReplacements: d.maps}); err != nil {
-		return Programs{}, fmt.Errorf("the kernel refused the datapath: %w", err)
-	}
-	return Programs{programs.Relay, programs.FanOut, programs.TakeErrand}, nil
-}
-
-// CRCTables is for src/bytes.h. It gives, in table n, the effect of an octet that n more follow.
-func CRCTables() *[8][256]uint32 {
-	tables := &[8][256]uint32{*crc32.MakeTable(crc32.Castagnoli)}
-	for n := 1; n < len(tables); n++ {
-		for i, crc := range tables[n-1] {
-			tables[n][i] = tables[0][crc&0xff] ^ crc>>8
-		}
-	}
-	return tables
 }
 
 // Punts opens the ring of packets that the kernel leaves to the daemon. See SplitPunt.

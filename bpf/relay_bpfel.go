@@ -673,6 +673,7 @@ const (
 	MapGNBs          = "gnbs"
 	MapHops          = "hops"
 	MapJournal       = "journal"
+	MapOwnNet        = "own_net"
 	MapParking       = "parking"
 	MapPunts         = "punts"
 	MapServices      = "services"
@@ -751,6 +752,7 @@ type rawMapSpecs struct {
 	GNBs         *ebpf.MapSpec `ebpf:"gnbs"`
 	Hops         *ebpf.MapSpec `ebpf:"hops"`
 	Journal      *ebpf.MapSpec `ebpf:"journal"`
+	OwnNet       *ebpf.MapSpec `ebpf:"own_net"`
 	Parking      *ebpf.MapSpec `ebpf:"parking"`
 	Punts        *ebpf.MapSpec `ebpf:"punts"`
 	Services     *ebpf.MapSpec `ebpf:"services"`
@@ -801,6 +803,7 @@ type rawMaps struct {
 	GNBs         *ebpf.Map `ebpf:"gnbs"`
 	Hops         *ebpf.Map `ebpf:"hops"`
 	Journal      *ebpf.Map `ebpf:"journal"`
+	OwnNet       *ebpf.Map `ebpf:"own_net"`
 	Parking      *ebpf.Map `ebpf:"parking"`
 	Punts        *ebpf.Map `ebpf:"punts"`
 	Services     *ebpf.Map `ebpf:"services"`
@@ -822,6 +825,7 @@ func (m *rawMaps) Close() error {
 		m.GNBs,
 		m.Hops,
 		m.Journal,
+		m.OwnNet,
 		m.Parking,
 		m.Punts,
 		m.Services,

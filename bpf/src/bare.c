@@ -13,7 +13,7 @@ const volatile struct hop onward[2];
 SEC("xdp")
 int bare(struct xdp_md *ctx)
 {
-	struct work *w = lookup(workspaces, workspace_softirq);
+	struct work *w = lookup(workspaces, 0);
 	__u8 *frame = (void *)(long)ctx->data, *end = (void *)(long)ctx->data_end;
 	if (!w || frame + SCTP_AT > end || get16(frame + 12) != 0x0800 || frame[23] != 132)
 		return XDP_PASS;

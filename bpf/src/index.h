@@ -44,6 +44,17 @@ static __always_inline struct bucket *bucket_of(struct control *c, __u64 hash, _
 			break;                                                \
 	}
 
+__global bool bucket_swap(struct bucket *b, __u32 from, __u32 to)
+{
+	if (!b)
+		return false;
+#pragma nounroll
+	for (int i = 0; i < BUCKET_ENTRIES; i++)
+		if (READ_ONCE(b->entries[i]) == from && __sync_val_compare_and_swap(&b->entries[i], from, to) == from)
+			return true;
+	return false;
+}
+
 // Changes the first entry that reads `from` to `to`, within so many buckets.
 __global bool index_swap(struct control *c, __u64 hash, __u32 from, __u32 to, __u32 probes)
 {
@@ -53,10 +64,8 @@ __global bool index_swap(struct control *c, __u64 hash, __u32 from, __u32 to, __
 		struct bucket *b = bucket_of(c, hash, probe);
 		if (!b)
 			break;
-#pragma nounroll
-		for (int i = 0; i < BUCKET_ENTRIES; i++)
-			if (READ_ONCE(b->entries[i]) == from && __sync_val_compare_and_swap(&b->entries[i], from, to) == from)
-				return true;
+		if (bucket_swap(b, from, to))
+			return true;
 		if (to)
 			b->overflowed = true;
 	}

@@ -24,18 +24,24 @@ static __always_inline __u64 read_kernel(__u64 address)
 	return word;
 }
 
-// The kernel's struct net, once XDP has found it.
-static __u64 net;
+// The address of the kernel's struct net, once XDP has found it.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u64);
+} own_net SEC(".maps");
 
 static __always_inline void find_net(struct xdp_md *ctx, struct work *w)
 {
-	if (likely(net || !kernel_offsets.known))
+	__u64 *net = lookup(own_net, 0);
+	if (!net || likely(*net) || !kernel_offsets.known)
 		return;
 	// Verifier workaround: the trip through memory makes a number of the pointer.
 	READ_ONCE(w->context) = (__u64)ctx;
 	__u64 queue = read_kernel(READ_ONCE(w->context) + kernel_offsets.queue_in_buffer);
 	__u64 device = read_kernel(queue + kernel_offsets.device_in_queue);
-	net = read_kernel(device + kernel_offsets.net_in_device);
+	*net = read_kernel(device + kernel_offsets.net_in_device);
 }
 
 // Tells whether the paths' ways follow from the policies as they are now. If not, it asks the
@@ -44,6 +50,7 @@ static __always_inline bool policies_are_known(struct shortcuts *s)
 {
 	if (!kernel_offsets.known)
 		return true;
+	__u64 *found = lookup(own_net, 0), net = found ? *found : 0;
 	if (unlikely(!net))
 		return false;
 	// A policy that is added or replaced becomes the newest, and one that is deleted changes a count.

@@ -16,7 +16,7 @@ struct {
 // Verifier workaround: Linux 6.1 lets a queue read and write no memory that came as an argument.
 __global bool park(struct xdp_md *ctx, struct control *c, struct cpu *cpu)
 {
-	struct work *w = lookup(workspaces, workspace_softirq);
+	struct work *w = lookup(workspaces, 0);
 	if (!w || !c || !cpu || !daemon_runs_errands())
 		return false;
 	struct parked *parked = &w->parked;
@@ -50,7 +50,7 @@ static __always_inline bool may_be_behind_parked(struct control *c, enum punt re
 // Makes the oldest parked packet the one in hand.
 __global bool unpark(void)
 {
-	struct work *w = lookup(workspaces, workspace_errand);
+	struct work *w = lookup(workspaces, 0);
 	if (!w || bpf_map_pop_elem(&parking, &w->parked))
 		return false;
 	w->packet = w->parked.packet;

@@ -14,7 +14,7 @@
 SEC("xdp")
 int relay(struct xdp_md *ctx)
 {
-	struct work *w = lookup(workspaces, workspace_softirq);
+	struct work *w = lookup(workspaces, 0);
 	if (!w)
 		return XDP_PASS;
 	enum frame frame = parse_frame(ctx, w);
@@ -79,7 +79,7 @@ int fan_out(struct __sk_buff *skb)
 		return TC_ACT_UNSPEC;
 	if (order.send.secret != c->secret && order.answer.secret != c->secret)
 		return TC_ACT_UNSPEC;
-	struct work *w = lookup(workspaces, workspace_softirq);
+	struct work *w = lookup(workspaces, 0);
 	struct cpu *cpu = this_cpu();
 	if (!w || !cpu)
 		return TC_ACT_SHOT;
@@ -96,7 +96,7 @@ int fan_out(struct __sk_buff *skb)
 SEC("tc")
 int take_errand(struct __sk_buff *skb)
 {
-	struct work *w = lookup(workspaces, workspace_errand);
+	struct work *w = lookup(workspaces, 0);
 	struct control *c = lookup(control, 0);
 	struct cpu *cpu = lookup(cpus, daemon_cpu);
 	return w && c && cpu ? run_errand(skb, w, c, cpu) : errand_result_unsent;

@@ -179,12 +179,10 @@ struct work {
 	__u8 out[OUT_MAX + SLACK] __attribute__((aligned(8)));
 };
 
-// Before Linux 6.4 a softirq can interrupt an errand, which therefore has a workspace of its own.
-enum workspace { workspace_softirq, workspace_errand, workspace_count };
-
+// The loader gives the errand program a map of its own: on Linux 6.1 a softirq can interrupt it.
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, workspace_count);
+	__uint(max_entries, 1);
 	__type(key, __u32);
 	__uint(value_size, sizeof(struct work));
 } workspaces SEC(".maps");
