@@ -4,6 +4,7 @@ import (
 	"syscall"
 	"testing"
 
+	"ngaplb/ctrl/api"
 	"ngaplb/sim"
 	"ngaplb/sim/bench"
 )
@@ -65,6 +66,9 @@ func TestTheCarrierMixSurvivesKillsAndLoss(t *testing.T) {
 // answer to what they sent after those requests, on the same association.
 func (b *bed) deferSwitches(moving, others []*sim.UE) {
 	b.Helper()
+	b.until("nothing is left for the daemon to send again", func() bool {
+		return all(b.associations(others[0].GNB), func(a api.Association) bool { return a.Queued == 0 })
+	})
 	b.stopBetweenSteps()
 	b.Do(func() {
 		for _, ue := range moving {

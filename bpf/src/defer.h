@@ -10,6 +10,7 @@
 #include "sctp.h"
 
 #define DOCKET_WORDS (sizeof(((struct docket *)0)->ids) / 8)
+#define NAMED_ROOM sizeof(struct named) // its alignment takes what copying may overrun
 #define RAN_ID_KEY (1ull << 40) // above every AMF-UE-NGAP-ID
 
 // An ID has two bits in one word of the filter.
@@ -38,17 +39,75 @@ static __always_inline void put_on_docket(struct docket *docket, __u64 key)
 	docket->ids[bits.word] |= bits.mask;
 }
 
-// Tells whether the scanned message may be of a UE that has a deferred one.
-__global bool is_behind_deferred(struct work *w)
+static __always_inline struct named *named_in(struct cell *cell)
 {
-	struct docket *docket = w ? docket_at(w->docket) : 0;
-	if (!docket)
-		return false;
-	struct message *m = &w->message;
-	return (m->has_ran_id && is_on_docket(docket, RAN_ID_KEY | m->ran)) || (m->id_at && is_on_docket(docket, m->id));
+	return (void *)cell_data(cell) + (opaque(cell->len + 7) & (OUT_MAX - 8));
 }
 
-// Puts on the docket the IDs in one IE. It fails for one that it cannot read.
+// Tells whether a deferred cell begins a message that shares an ID with the scanned one.
+__global bool shares_id(struct work *w, cell_id id)
+{
+	struct cell *cell = cell_at(id);
+	if (!w || !cell || !(cell->flags & DATA_BEGIN))
+		return false;
+	struct message *m = &w->message;
+	struct named *named = named_in(cell);
+	for (__u32 i = 0; i < NAMED_MOST && i < named->count; i++)
+		if ((m->has_ran_id && named->keys[i] == (RAN_ID_KEY | m->ran)) || (m->id_at && named->keys[i] == m->id))
+			return true;
+	return false;
+}
+
+static long search_held(__u32 i, struct work **in_hand)
+{
+	struct work *w = *in_hand;
+	struct cell *cell = cell_at(w->searched);
+	if (!cell)
+		return 1;
+	w->is_found = shares_id(w, w->searched);
+	w->searched = cell->next;
+	return w->is_found;
+}
+
+static long search_planned(__u32 i, struct work **in_hand)
+{
+	struct work *w = *in_hand;
+	struct planned *plan = planned_at(w, i);
+	w->is_found = plan->deferred && shares_id(w, plan->cell);
+	return w->is_found;
+}
+
+// Tells whether the scanned message's UE has a deferred one. The filter spares most the search.
+__global bool is_behind_deferred(struct work *w, struct association *a)
+{
+	struct docket *docket = w ? docket_at(w->docket) : 0;
+	if (!docket || !a)
+		return false;
+	struct message *m = &w->message;
+	bool has_ran_id_there = m->has_ran_id && is_on_docket(docket, RAN_ID_KEY | m->ran);
+	if (!has_ran_id_there && !(m->id_at && is_on_docket(docket, m->id)))
+		return false;
+	w->is_found = false;
+	w->searched = a->held;
+	struct work *in_hand = w;
+	bpf_loop(w->progress.planned_count, search_planned, &in_hand, 0);
+	if (!READ_ONCE(w->is_found))
+		bpf_loop(max_deferred, search_held, &in_hand, 0);
+	return READ_ONCE(w->is_found);
+}
+
+static __always_inline bool note_key(struct work *w, struct docket *docket, __u64 key)
+{
+	__u64 count = opaque(w->named.count);
+	if (count >= NAMED_MOST)
+		return false;
+	w->named.keys[count] = key;
+	w->named.count = count + 1;
+	put_on_docket(docket, key);
+	return true;
+}
+
+// Puts on the docket the IDs in one IE. It fails for one that it cannot read, or for one too many.
 __global bool note_ie(struct work *w, struct docket *docket, __u32 id, __u32 at, __u32 len)
 {
 	if (!w || !docket)
@@ -58,12 +117,9 @@ __global bool note_ie(struct work *w, struct docket *docket, __u32 id, __u32 at,
 	m->has_ran_id = false;
 	if (!read_any_ids(w, id, (struct span){at, len}))
 		return false;
-	if (m->has_ran_id)
-		put_on_docket(docket, RAN_ID_KEY | m->ran);
-	if (m->id_at)
-		put_on_docket(docket, m->id);
-	w->names_ue |= m->has_ran_id | !!m->id_at;
-	return true;
+	if (m->has_ran_id && !note_key(w, docket, RAN_ID_KEY | m->ran))
+		return false;
+	return !m->id_at || note_key(w, docket, m->id);
 }
 
 // Puts on the docket the IDs in the chunk at w->cursor, which begins a message. It fails unless
@@ -78,14 +134,14 @@ __global bool note_ids(struct work *w, struct docket *docket)
 		return false;
 	__u32 count = get16(in_at(w, at + 1));
 	at += 3;
-	w->names_ue = false;
+	w->named.count = 0;
 #pragma nounroll
 	for (__u32 i = 0; i < IES_MOST; i++) {
 		if (i == opaque(count))
-			return w->names_ue;
+			return w->named.count;
 		struct span value = read_length(w, at + IE_HEADER);
 		if (!value.at || value.at + value.len > end)
-			return w->names_ue && !(chunk[1] & DATA_END);
+			return w->named.count && !(chunk[1] & DATA_END);
 		if (!note_ie(w, docket, get16(in_at(w, at)), value.at, value.len))
 			return false;
 		at = forget(w, value.at + value.len);
@@ -117,7 +173,7 @@ static __always_inline bool follows_in_order(struct backlog *backlog, const __u8
 // Half of the window stays open, so that no peer waits for an update once the daemon has caught up.
 static __always_inline bool has_room_to_defer(struct work *w, struct association *a, __u32 len)
 {
-	bool fits_cell = len + COPY_OVERRUN <= LARGE_DATA && w->progress.planned_count < PLAN_MAX;
+	bool fits_cell = len + NAMED_ROOM + COPY_OVERRUN <= LARGE_DATA && w->progress.planned_count < PLAN_MAX;
 	return fits_cell && w->backlog.cells < max_deferred && w->backlog.bytes + len <= a->window / 2;
 }
 
@@ -152,13 +208,14 @@ __global enum punt plan_deferral(struct work *w, struct control *c, struct cpu *
 	struct docket *docket = open_docket(w, c, cpu);
 	if (!docket || (begins && !note_ids(w, docket)))
 		return reason;
-	cell_id id = take_cell_to_defer(w, c, cpu, len);
+	cell_id id = take_cell_to_defer(w, c, cpu, len + NAMED_ROOM);
 	struct cell *cell = cell_at(id);
 	if (!cell)
 		return reason;
 
 	*cell = (struct cell){.tsn = get32(chunk + 4), .len = len, .stream = get16(chunk + 8), .flags = chunk[1] & DATA_WHOLE};
 	copy(cell_data(cell), chunk + DATA_HEADER, len);
+	*named_in(cell) = w->named;
 	w->backlog.bytes += len;
 	w->backlog.cells++;
 	w->backlog.stream = cell->stream;

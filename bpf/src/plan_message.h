@@ -178,7 +178,7 @@ __global enum punt plan_message(struct work *w, struct control *c, struct cpu *c
 	enum punt verdict = scan(w, w->cursor + DATA_HEADER, len);
 	if (verdict)
 		return verdict;
-	if (unlikely(w->docket) && is_behind_deferred(w))
+	if (unlikely(w->docket) && is_behind_deferred(w, from))
 		return punt_out_of_order;
 
 	struct planned *plan = planned_at(w, w->progress.planned_count);

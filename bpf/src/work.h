@@ -120,6 +120,14 @@ struct progress {
 	__u16 planned_count;
 };
 
+#define NAMED_MOST 3
+
+// The IDs in a deferred message, which follow the data of its first cell.
+struct named {
+	__u64 count;
+	__u64 keys[NAMED_MOST];
+};
+
 // A packet that waits for its gNB.
 struct parked {
 	struct packet packet;
@@ -160,7 +168,9 @@ struct work {
 	struct progress before_message;
 	cell_id docket;
 	struct backlog backlog;
-	bool names_ue;
+	struct named named;
+	cell_id searched;
+	bool is_found;
 	bool calls_daemon; // once the gNB is let go of
 	__u32 cursor; // the next chunk
 	__u32 scanned;

@@ -107,6 +107,21 @@ func TestKernelHoldsAUEsLaterMessagesBehindADeferredOne(t *testing.T) {
 	b.check(b.Status().Messages.Since(before).Userspace == 0, "the UE has not come back to the kernel")
 }
 
+func TestManyDeferredMessagesHoldUpNoOtherUE(t *testing.T) {
+	b := newKernelBed(t, 1, "")
+	source, target := b.gnb(), b.gnb()
+	moving, others := b.many(source, 500), b.many(target, 500)
+	b.nap()
+	for _, ue := range moving {
+		ue.PathSwitch(target)
+	}
+	b.settle()
+	b.talk(others...)
+	b.wake()
+	b.within(time.Second, "the switches", func() bool { return all(moving, func(ue *sim.UE) bool { return ue.GNB == target }) })
+	b.talk(moving...)
+}
+
 // These name their UE by one ID alone, or by one that is not the usual IE's.
 func TestKernelHoldsMessagesBehindAnyOfADeferredOnesIDs(t *testing.T) {
 	b := newKernelBed(t, 1, "")
