@@ -54,16 +54,17 @@ type daemon struct {
 	relay    *relay.Relay
 	ctx      context.Context
 
-	loop     loop
-	calls    callQueue
-	punts    puntReader
-	stack    stack
-	network  network
-	presence presence
-	devices  devices
-	dns      dnsWatches
-	tracer   tracer
-	warnings warnings
+	loop      loop
+	calls     callQueue
+	punts     puntReader
+	stack     stack
+	network   network
+	presence  presence
+	devices   devices
+	dns       dnsWatches
+	tracer    tracer
+	warnings  warnings
+	instances instances
 }
 
 // Run serves until a signal ends it.
@@ -136,6 +137,10 @@ func Run(o Options) (err error) {
 	}
 	defer d.closeLoop()
 	defer d.tracer.close()
+	if err := d.openInstances(); err != nil {
+		return err
+	}
+	defer d.closeInstances()
 	if err := d.start(state, pool, limits); err != nil {
 		return err
 	}
@@ -178,6 +183,7 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	d.relay = relay.New(environment, d.config, d.presence.present)
 	d.offerErrands()
 	d.relay.ExplainWay = d.explainWay
+	d.bindInstances(d.relay)
 	d.tracer.bind(d.memory, d.relay)
 	d.host.Settle()
 	d.adoptNetwork()

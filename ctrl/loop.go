@@ -177,6 +177,7 @@ func (d *daemon) flush() {
 		d.hostChanged()
 	}
 	d.host.Flush()
+	d.flushInstances()
 }
 
 func (d *daemon) tick(now bpf.Instant) {

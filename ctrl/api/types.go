@@ -16,7 +16,7 @@ type Health string
 // The degrees of health.
 const (
 	OK       Health = "ok"
-	Degraded Health = "degraded" // it serves, but an AMF is not up, two gNBs evict each other, or the host refuses its packets
+	Degraded Health = "degraded" // it serves, but an AMF is not up, two gNBs evict each other, the host refuses its packets, or its pair is not in sync
 	Down     Health = "down"     // no AMF can be reached
 	Standby  Health = "standby"  // the host has no listen address
 )
@@ -48,6 +48,8 @@ type Status struct {
 	Tables          map[string]Table `json:"tables"`
 	// ThroughStack counts, by reason, the associations that go through the host's stack now.
 	ThroughStack Counts `json:"through_stack"`
+	// Pair is absent unless the configuration has one.
+	Pair *Pair `json:"pair,omitempty"`
 }
 
 // Counts are counters by reason.

@@ -38,6 +38,11 @@ const (
 	WarnPathDown          WarningKind = "path_down"
 	WarnPeerSilent        WarningKind = "peer_silent"
 	WarnDataStuck         WarningKind = "data_stuck"
+	WarnPairAlone         WarningKind = "pair_alone"
+	WarnPairRefused       WarningKind = "pair_refused"
+	WarnPairDiffers       WarningKind = "pair_differs"
+	WarnPairBothActive    WarningKind = "pair_both_active"
+	WarnPairStale         WarningKind = "pair_stale"
 )
 
 // WarningKinds lists them all.
@@ -46,6 +51,6 @@ func WarningKinds() []WarningKind {
 		WarnHost, WarnHostRefuses, WarnNoXDP, WarnLostRedirects, WarnTableFull, WarnSteeringInGo, WarnDNS, WarnNoAMF, WarnAMFDown, WarnAMFRefuses,
 		WarnAMFOverloaded, WarnAMFUnavailable, WarnUpdateRefused, WarnDuplicateGUAMI, WarnRegionOnly, WarnUnequalSlices, WarnRuleSlice,
 		WarnUntold, WarnSetupFailed, WarnDuplicateGNB, WarnSecondAssociation, WarnUnservedUEs, WarnForeignPathSwitch,
-		WarnPathDown, WarnPeerSilent, WarnDataStuck,
+		WarnPathDown, WarnPeerSilent, WarnDataStuck, WarnPairAlone, WarnPairRefused, WarnPairDiffers, WarnPairBothActive, WarnPairStale,
 	}
 }

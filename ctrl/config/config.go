@@ -30,6 +30,8 @@ type Config struct {
 	ControlGroup    string        `yaml:"control_group" reload:"no"`
 	Name            string        `yaml:"name"`
 	Instance        *Instance     `yaml:"instance,omitempty" range:"0-63" reload:"no"`
+	Instances       *Instances    `yaml:"instances,omitempty"`
+	Pair            *Pair         `yaml:"pair,omitempty" reload:"no"`
 	FastPath        bool          `yaml:"fast_path"`
 	XDPMode         XDPMode       `yaml:"xdp_mode" reload:"no"`
 	Interfaces      []string      `yaml:"interfaces,flow"`

@@ -147,7 +147,7 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, section := range []any{Config{}, AMF{}, Timers{}, SCTP{}, Limits{}, Metrics{}, Log{}} {
+	for _, section := range []any{Config{}, AMF{}, Timers{}, SCTP{}, Limits{}, Metrics{}, Log{}, Pair{}, Instances{}} {
 		for _, field := range reflect.VisibleFields(reflect.TypeOf(section)) {
 			if key := keyOf(field); !bytes.Contains(manual, []byte(key+"`")) {
 				t.Errorf("docs/configuration.md lacks %s", key)

@@ -63,6 +63,8 @@ func (p *parser) complete(c *Config) {
 		p.fail(".back_ports", "must not include the listen port")
 	}
 	p.completeSCTP(&c.SCTP)
+	p.completePair(c)
+	p.completeInstances(c)
 	p.checkAMFs(c)
 }
 
