@@ -5,6 +5,7 @@ go 1.26.8
 require (
 	github.com/cilium/ebpf v0.22.0
 	github.com/coreos/go-systemd/v22 v22.8.0
+	github.com/dchest/siphash v1.2.3
 	github.com/free5gc/aper v1.1.1
 	github.com/free5gc/ngap v1.1.3
 	github.com/google/nftables v0.3.0

@@ -15,6 +15,10 @@ type Datapath struct {
 	Regions Regions
 	// Shortcuts is shared memory too.
 	Shortcuts *Shortcuts
+	// Pair is too. It is zero unless Limits.Paired was set, or OpenTables has found it.
+	Pair PairMemory
+	// HoldsCopy says that the adopted tables are a pair's, which is no more, and not this host's to serve.
+	HoldsCopy bool
 	Programs
 	// Inherited says that the programs are another build's: see Verify and Replace.
 	Inherited bool
@@ -30,6 +34,9 @@ func Load(limits Limits) (*Datapath, error) {
 	err := d.createMaps(limits)
 	if err == nil {
 		err = d.mapRegions()
+	}
+	if err == nil && limits.Paired {
+		err = d.createPair()
 	}
 	if err == nil {
 		d.Programs, err = d.Verify()

@@ -14,6 +14,8 @@ type Limits struct {
 	Associations int
 	UEs          int
 	BufferBytes  int
+	// Paired adds the maps of a pair, and the code for them.
+	Paired bool
 }
 
 // Region names one of the maps that the daemon sees as memory.

@@ -8,6 +8,7 @@ s/\bStem//g
 s/(Amf|Gnb|Ue|Id|Ran|Tsn|Ssn|Mtu|Guami|Plmn|Nas|Stmsi|Cpu|Mac|Crc|Ip|Icmp|Iab|Tac|Snpn)(s?)([A-Z]|\b)/\U\1\E\2\3/g
 s/(Amf|Gnb|Ue|Id|Ran|Tsn|Ssn|Mtu|Guami|Plmn|Nas|Stmsi|Cpu|Mac|Crc|Ip|Icmp|Iab|Tac|Snpn)(s?)([A-Z]|\b)/\U\1\E\2\3/g
 # Sizes and limits serve as untyped constants.
-/^type (Max|Size) uint32$/d
-s/ (Max|Size) += / = /
+s/PairConstantPair/Pair/g
+/^type (Max|Size|PairConstant) uint32$/d
+s/ (Max|Size|PairConstant) += / = /
 s/ for \.$/./

@@ -51,7 +51,7 @@ func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error)
 	if layouts[0] != ours {
 		err = fmt.Errorf("it has %s, and this build knows %s", filepath.Base(layouts[0]), filepath.Base(ours))
 	} else {
-		err = d.adopt()
+		err = d.adopt(limits.Paired)
 	}
 	if err == nil {
 		return d, true, nil
@@ -93,7 +93,7 @@ func createAndPin(dir string, limits Limits) (*Datapath, error) {
 
 func (d *Datapath) buildDir() string {
 	digest := sha256.Sum256(_Bytes)
-	return filepath.Join(d.pins, fmt.Sprintf("%s%x", buildPrefix, digest[:8]))
+	return filepath.Join(d.pins, fmt.Sprintf("%s%x%s", buildPrefix, digest[:8], d.pairSuffix()))
 }
 
 func (d *Datapath) pinnedBuilds() []string {
@@ -158,7 +158,10 @@ func (d *Datapath) adoptMaps() error {
 		}
 		d.maps[name] = m
 	}
-	return d.mapRegions()
+	if err := d.mapRegions(); err != nil {
+		return err
+	}
+	return d.adoptPair()
 }
 
 // OpenTables opens the maps that a state directory holds, without any program.
@@ -177,8 +180,11 @@ func IsPinned(stateDir string) bool {
 	return layouts != nil
 }
 
-func (d *Datapath) adopt() error {
+func (d *Datapath) adopt(isPaired bool) error {
 	if err := d.adoptMaps(); err != nil {
+		return err
+	}
+	if err := d.fitPair(isPaired); err != nil {
 		return err
 	}
 	// Any build of one layout can work with any other's programs.

@@ -82,6 +82,7 @@ func (d *Datapath) fittedSpec() (*ebpf.CollectionSpec, error) {
 	offsets, _ := findKernelOffsets() // see CheckPolicyWatch
 	return spec, errors.Join(
 		spec.Variables[VarCellEnd].Set(cellEnd),
+		spec.Variables[VarIsPaired].Set(d.isPaired()),
 		spec.Variables[VarCRCTables].Set(CRCTables()),
 		spec.Variables[VarKernelOffsets].Set(offsets),
 		spec.Variables[VarDaemonCPU].Set(d.maps[MapCPUs].MaxEntries()-1),

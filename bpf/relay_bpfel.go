@@ -164,7 +164,8 @@ type Control struct {
 	FrontIDFixed      FrontID
 	OrdinaryUELimit   uint32
 	TrafficClass      uint8
-	Gap1              [19]uint8
+	Gap1              [11]uint8
+	AppliedLog        uint64
 	CacheLimits       [2]uint16
 	HasParked         uint32
 	UEProcedures      [2]uint64
@@ -203,6 +204,25 @@ type CPU struct {
 	Spare    [32]uint8
 }
 
+type Datagram struct {
+	_         structs.HostLayout
+	Version   uint8
+	Kind      DatagramKind
+	IsCareful bool
+	Spare     uint8
+	Session   uint32
+	Offset    LogOffset
+}
+
+type DatagramKind uint8
+
+const (
+	DatagramKindNone         DatagramKind = 0
+	DatagramKindLog          DatagramKind = 1
+	DatagramKindConfirmation DatagramKind = 2
+	DatagramKindSuperseded   DatagramKind = 3
+)
+
 type Dialect uint32
 
 const (
@@ -228,6 +248,32 @@ const (
 	DropPuntRingFull Drop = 5
 	DropSendFailed   Drop = 6
 	DropCount        Drop = 7
+)
+
+type Entry struct {
+	_          structs.HostLayout
+	KindAndLen uint32
+	ID         uint32
+}
+
+type EntryKind uint8
+
+const (
+	EntryKindNone               EntryKind = 0
+	EntryKindProgress           EntryKind = 1
+	EntryKindQueued             EntryKind = 2
+	EntryKindHeld               EntryKind = 3
+	EntryKindUE                 EntryKind = 4
+	EntryKindUEFreed            EntryKind = 5
+	EntryKindDelivered          EntryKind = 6
+	EntryKindAssociationOpened  EntryKind = 7
+	EntryKindAssociationChanged EntryKind = 8
+	EntryKindAssociationRecord  EntryKind = 9
+	EntryKindGNB                EntryKind = 10
+	EntryKindGNBRecord          EntryKind = 11
+	EntryKindHost               EntryKind = 12
+	EntryKindPool               EntryKind = 13
+	EntryKindWhole              EntryKind = 14
 )
 
 type Errand struct {
@@ -330,6 +376,8 @@ type Link struct {
 	Epoch uint32
 }
 
+type LogOffset uint64
+
 type Mark uint8
 
 const (
@@ -377,6 +425,56 @@ const (
 	OwnerNone   Owner = 0
 	OwnerKernel Owner = 1
 	OwnerDaemon Owner = 2
+)
+
+type Pair struct {
+	_            structs.HostLayout
+	Key          [2]uint64
+	Session      uint32
+	Stance       Stance
+	Local        Address
+	Peer         Address
+	ResendAfter  int64
+	Timeout      int64
+	Hop          HopID
+	Port         uint16
+	Room         uint16
+	Resting      uint32
+	IsWhole      bool
+	IsInDoubt    bool
+	Spare1       uint16
+	Term         uint64
+	ClockOffset  int64
+	Spare2       [24]uint8
+	Reserved     LogOffset
+	Written      LogOffset
+	Shipped      LogOffset
+	Confirmed    LogOffset
+	AppliedThere LogOffset
+	Wanted       LogOffset
+	Awaited      LogOffset
+	CarefulUntil LogOffset
+	WithheldHead LogOffset
+	WithheldTail LogOffset
+	LookedAt     Instant
+	StalledAt    LogOffset
+	OverdueFrame LogOffset
+	OverdueSince Instant
+	Datagrams    uint64
+	Resends      uint64
+	Received     LogOffset
+	Applied      LogOffset
+	Repeats      uint64
+	Spare3       [5]uint64
+	Early        [512]uint64
+}
+
+const (
+	PairVersion    = 1
+	PairRingSize   = 16777216
+	PairWindow     = 131072
+	PairEarlySlots = 512
+	PairGraceNs    = 20000000
 )
 
 type Path struct {
@@ -553,6 +651,17 @@ type SliceFit struct {
 	Overloaded AMFMask
 }
 
+type Stance uint32
+
+const (
+	StanceAlone       Stance = 0
+	StanceCopying     Stance = 1
+	StanceWithholding Stance = 2
+	StanceSuperseded  Stance = 3
+	StanceFollowing   Stance = 4
+	StanceTakenOver   Stance = 5
+)
+
 type State uint8
 
 const (
@@ -660,6 +769,17 @@ const (
 	WhyCount         Why = 10
 )
 
+type Withheld struct {
+	_       structs.HostLayout
+	Stamp   LogOffset
+	After   LogOffset
+	Since   Instant
+	Len     uint32
+	Ifindex uint32
+	DataOf  AssociationID
+	Spare   uint32
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
@@ -674,6 +794,8 @@ const (
 	MapHops          = "hops"
 	MapJournal       = "journal"
 	MapOwnNet        = "own_net"
+	MapPair          = "pair"
+	MapPairRings     = "pair_rings"
 	MapParking       = "parking"
 	MapPunts         = "punts"
 	MapServices      = "services"
@@ -689,7 +811,9 @@ const (
 	VarCRCTables     = "crc_tables"
 	VarDaemonCPU     = "daemon_cpu"
 	VarExported      = "exported"
+	VarIsPaired      = "is_paired"
 	VarKernelOffsets = "kernel_offsets"
+	VarPairExported  = "pair_exported"
 )
 
 // loadSpec returns the embedded CollectionSpec.
@@ -753,6 +877,8 @@ type rawMapSpecs struct {
 	Hops         *ebpf.MapSpec `ebpf:"hops"`
 	Journal      *ebpf.MapSpec `ebpf:"journal"`
 	OwnNet       *ebpf.MapSpec `ebpf:"own_net"`
+	Pair         *ebpf.MapSpec `ebpf:"pair"`
+	PairRings    *ebpf.MapSpec `ebpf:"pair_rings"`
 	Parking      *ebpf.MapSpec `ebpf:"parking"`
 	Punts        *ebpf.MapSpec `ebpf:"punts"`
 	Services     *ebpf.MapSpec `ebpf:"services"`
@@ -771,7 +897,9 @@ type rawVariableSpecs struct {
 	CRCTables     *ebpf.VariableSpec `ebpf:"crc_tables"`
 	DaemonCPU     *ebpf.VariableSpec `ebpf:"daemon_cpu"`
 	Exported      *ebpf.VariableSpec `ebpf:"exported"`
+	IsPaired      *ebpf.VariableSpec `ebpf:"is_paired"`
 	KernelOffsets *ebpf.VariableSpec `ebpf:"kernel_offsets"`
+	PairExported  *ebpf.VariableSpec `ebpf:"pair_exported"`
 }
 
 // rawObjects contains all objects after they have been loaded into the kernel.
@@ -804,6 +932,8 @@ type rawMaps struct {
 	Hops         *ebpf.Map `ebpf:"hops"`
 	Journal      *ebpf.Map `ebpf:"journal"`
 	OwnNet       *ebpf.Map `ebpf:"own_net"`
+	Pair         *ebpf.Map `ebpf:"pair"`
+	PairRings    *ebpf.Map `ebpf:"pair_rings"`
 	Parking      *ebpf.Map `ebpf:"parking"`
 	Punts        *ebpf.Map `ebpf:"punts"`
 	Services     *ebpf.Map `ebpf:"services"`
@@ -826,6 +956,8 @@ func (m *rawMaps) Close() error {
 		m.Hops,
 		m.Journal,
 		m.OwnNet,
+		m.Pair,
+		m.PairRings,
 		m.Parking,
 		m.Punts,
 		m.Services,
@@ -845,7 +977,9 @@ type rawVariables struct {
 	CRCTables     *ebpf.Variable `ebpf:"crc_tables"`
 	DaemonCPU     *ebpf.Variable `ebpf:"daemon_cpu"`
 	Exported      *ebpf.Variable `ebpf:"exported"`
+	IsPaired      *ebpf.Variable `ebpf:"is_paired"`
 	KernelOffsets *ebpf.Variable `ebpf:"kernel_offsets"`
+	PairExported  *ebpf.Variable `ebpf:"pair_exported"`
 }
 
 // rawPrograms contains all programs after they have been loaded into the kernel.

@@ -28,9 +28,22 @@ func tell(b *backend, command func() error) error {
 	return err
 }
 
+func changePool(b *backend, command func() error) error {
+	return tell(b, func() error {
+		if !(*daemon)(b).isServing() {
+			return api.Invalid("this host of the pair does not serve, and takes its pool from the one that does: give the command there")
+		}
+		return command()
+	})
+}
+
 func (b *backend) Status() (api.Status, error) {
 	return ask(b, func() (api.Status, error) {
 		s := b.relay.Status()
+		d := (*daemon)(b)
+		if !d.isServing() {
+			d.describeStandIn(&s)
+		}
 		s.Version = b.Version
 		s.PID = os.Getpid()
 		s.UptimeSeconds = time.Since(b.started).Seconds()
@@ -38,7 +51,10 @@ func (b *backend) Status() (api.Status, error) {
 			s.Listen = append(s.Listen, netip.AddrPortFrom(e.Addr, e.Port))
 		}
 		s.Warnings = append(s.Warnings, b.warnings.list()...)
-		(*daemon)(b).describeHost(&s)
+		d.describeHost(&s)
+		if d.isPaired() {
+			d.describePair(&s)
+		}
 		return s, nil
 	})
 }
@@ -48,11 +64,11 @@ func (b *backend) AMFs() ([]api.AMF, error) {
 }
 
 func (b *backend) AddAMF(amf config.AMF) error {
-	return tell(b, func() error { return b.relay.AddAMF(amf) })
+	return changePool(b, func() error { return b.relay.AddAMF(amf) })
 }
 
 func (b *backend) ChangeAMF(name string, change api.Change) error {
-	return tell(b, func() error { return b.relay.ChangeAMF(name, change) })
+	return changePool(b, func() error { return b.relay.ChangeAMF(name, change) })
 }
 
 func (b *backend) GNBs(f api.Filter) (api.Page[api.GNB], error) {

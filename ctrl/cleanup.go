@@ -10,6 +10,7 @@ import (
 	"ngaplb/ctrl/config"
 	"ngaplb/ctrl/host"
 	"ngaplb/internal/netfilter"
+	"ngaplb/internal/pair"
 	"ngaplb/sctp/chunk"
 )
 
@@ -30,13 +31,17 @@ func Cleanup(cfg *config.Config) error {
 	return state.clear()
 }
 
-// abortAll sends an ABORT for each association that a state directory holds.
+// abortAll sends an ABORT for each association that a state directory holds, unless the other host
+// of its pair has them.
 func abortAll(stateDir string, dscp config.DSCP) error {
 	datapath, err := bpf.OpenTables(stateDir)
 	if err != nil {
 		return err
 	}
 	defer datapath.Close()
+	if pair.IsLeftToOther(datapath.Pair) {
+		return nil
+	}
 	guard, err := netfilter.OpenGuard(stateDir)
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ package ctrl
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -26,6 +27,7 @@ import (
 	"ngaplb/ctrl/logging"
 	"ngaplb/ctrl/metrics"
 	"ngaplb/ctrl/relay"
+	"ngaplb/internal/pair"
 )
 
 // Options are what a daemon takes from its process.
@@ -51,7 +53,9 @@ type daemon struct {
 	datapath *bpf.Datapath
 	memory   *shm.Memory
 	host     *host.Host
-	relay    *relay.Relay
+	relay    *relay.Relay // which a pair replaces whenever it begins or ceases to serve
+	state    *stateDir
+	pool     []byte // as last stored, in JSON
 	ctx      context.Context
 
 	loop      loop
@@ -65,6 +69,7 @@ type daemon struct {
 	tracer    tracer
 	warnings  warnings
 	instances instances
+	pair      pairing
 }
 
 // Run serves until a signal ends it.
@@ -75,6 +80,13 @@ func Run(o Options) (err error) {
 	}
 	if err := host.CheckKernel(host.KernelRelease()); err != nil {
 		return err
+	}
+	var pairKey config.Key
+	if cfg.Pair != nil {
+		pairKey, err = config.ReadKey(cfg.Pair.KeyFile)
+	}
+	if err != nil {
+		return fmt.Errorf("pair.key_file: %w", err)
 	}
 	state, err := lockState(cfg.StateDir)
 	if err != nil {
@@ -96,7 +108,8 @@ func Run(o Options) (err error) {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	d := &daemon{Options: o, config: cfg, started: time.Now(), ctx: ctx}
+	d := &daemon{Options: o, config: cfg, started: time.Now(), ctx: ctx, state: state, pair: pairing{key: pairKey}}
+	d.pool, _ = json.Marshal(pool) // it was read from JSON
 	d.level.Set(cfg.Log.Level)
 	var flushLog func()
 	d.log, flushLog = logging.New(o.Log, cfg.Log.Format == config.LogJSON, &d.level)
@@ -104,7 +117,7 @@ func Run(o Options) (err error) {
 	d.warnings = newWarnings(d.log)
 	d.dns = newDNSWatches(ctx, d.takeResolved)
 
-	limits := bpf.Limits{GNBs: cfg.Limits.GNBs, Associations: cfg.Limits.Associations, UEs: cfg.Limits.UEs, BufferBytes: int(cfg.Limits.Buffer)}
+	limits := bpf.Limits{GNBs: cfg.Limits.GNBs, Associations: cfg.Limits.Associations, UEs: cfg.Limits.UEs, BufferBytes: int(cfg.Limits.Buffer), Paired: d.isPaired()}
 	var adopted bool
 	d.datapath, adopted, err = bpf.Open(cfg.StateDir, limits)
 	if err != nil {
@@ -117,7 +130,7 @@ func Run(o Options) (err error) {
 	remove := !adopted
 	defer func() {
 		if remove {
-			errClear := state.clear()
+			errClear := d.clearState()
 			err = errors.Join(err, errClear)
 		}
 	}()
@@ -141,7 +154,11 @@ func Run(o Options) (err error) {
 		return err
 	}
 	defer d.closeInstances()
-	if err := d.start(state, pool, limits); err != nil {
+	if err := d.openPair(); err != nil {
+		return err
+	}
+	defer d.closePair()
+	if err := d.start(limits); err != nil {
 		return err
 	}
 
@@ -156,6 +173,7 @@ func Run(o Options) (err error) {
 		if d.datapath.Inherited {
 			d.upgrade()
 		}
+		d.awaitPair()
 		d.serve(listener, api.Handler((*backend)(d)))
 		if o.Ready != nil {
 			o.Ready()
@@ -163,13 +181,16 @@ func Run(o Options) (err error) {
 		debug.FreeOSMemory() // the loader's garbage, which an idle daemon would keep for minutes
 	})
 	how := d.run()
-	remove = how == leaveNothing
+	remove = how != leaveDatapath
 	return nil
 }
 
 // start takes charge of the shared state and attaches the datapath.
-func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) error {
+func (d *daemon) start(limits bpf.Limits) error {
 	d.memory = shm.Open(d.datapath.Regions)
+	if d.datapath.HoldsCopy {
+		d.memory.Wipe()
+	}
 	clear(d.memory.Control.PuntedBytes[:]) // a predecessor may have died between reading and counting
 	for region, shape := range limits.Shapes(len(d.memory.CPUs) - 1) {
 		if len(d.datapath.Regions[region]) < shape.Entries*shape.EntryBytes {
@@ -178,13 +199,11 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	}
 	d.presence.present = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return !d.host.View().Has(a) })
 	d.configureHost()
-	save := func(pool relay.Pool) { d.savePool(state, pool) }
-	environment := relay.Environment{Memory: d.memory, Clock: host.Now, Wire: d.host, Log: d.log, Pool: pool, Save: save}
-	d.relay = relay.New(environment, d.config, d.presence.present)
-	d.offerErrands()
-	d.relay.ExplainWay = d.explainWay
-	d.bindInstances(d.relay)
-	d.tracer.bind(d.memory, d.relay)
+	if d.isPaired() {
+		d.startPair()
+	} else {
+		d.serveWith(relay.New, d.host)
+	}
 	d.host.Settle()
 	d.adoptNetwork()
 	d.devices = newDevices(d.datapath, d.memory, d.host, d.config.XDPMode, d.log)
@@ -195,24 +214,23 @@ func (d *daemon) start(state *stateDir, pool relay.Pool, limits bpf.Limits) erro
 	}
 	d.host.Reroute(d.relay.SCTP.Reroute)
 	d.datapath.Shortcuts.StackOpen = true
-	return d.attachWhereNeeded()
+	if err := d.attachWhereNeeded(); err != nil {
+		return err
+	}
+	if d.isPaired() && !d.datapath.Inherited {
+		d.pair.node.SetReady()
+	}
+	return nil
 }
 
-func (d *daemon) offerErrands() {
-	err := d.datapath.CheckErrands()
-	if err == nil {
-		d.relay.SCTP.WorkWith(&d.datapath.Programs)
-	} else if !errors.Is(err, bpf.ErrNoErrands) { // else the upgrade brings them
-		d.log.Warn("the kernel runs no errands, so less is relayed in XDP: allow the bpf call BPF_PROG_TEST_RUN", "error", err)
+// clearState removes all. But the guard stays while the host has an address whose associations it has
+// left to the other host: its own stack would abort them.
+func (d *daemon) clearState() error {
+	if d.loop.ending == leaveToOther && d.pairAddresses() != (pair.Addresses{}) && d.countGNBs() > 0 {
+		d.log.Info("the nftables guard stays, since this host still has the addresses: run `ngaplb cleanup` once they have moved")
+		return d.state.clearAllButGuard()
 	}
-}
-
-func (d *daemon) savePool(state *stateDir, pool relay.Pool) {
-	if err := state.savePool(pool); err != nil {
-		d.warnings.raise("save", "cannot store the pool: "+err.Error(), "make room in state_dir, or a restart will forget the latest changes")
-	} else {
-		d.warnings.withdraw("save")
-	}
+	return d.state.clear()
 }
 
 // upgrade swaps in this build's programs. The loop serves with the predecessor's meanwhile, since
@@ -225,6 +243,9 @@ func (d *daemon) upgrade() {
 			d.offerErrands()
 			d.devices.forgetAttached()
 			d.hostChanged()
+		}
+		if err == nil && d.isPaired() {
+			d.pair.node.SetReady()
 		}
 		if err != nil {
 			d.warnings.raise("upgrade", "the upgrade is incomplete: "+err.Error(), "traffic is still relayed; restart ngaplb, or go back to the previous release")

@@ -33,6 +33,7 @@ const (
 	running ending = iota
 	leaveDatapath
 	leaveNothing
+	leaveToOther // nothing is left here, and the other host of the pair goes on with the associations
 )
 
 // loop is the event loop's schedule: what it polls, and when it next polls, ticks and ends.
@@ -50,6 +51,7 @@ type loop struct {
 const (
 	polledPunts = iota
 	polledCalls
+	polledPair
 	polledFirstInbox
 )
 
@@ -69,7 +71,7 @@ func countPackets(memory *shm.Memory) (packets uint64) {
 
 func (g *loadGauge) read(memory *shm.Memory, now bpf.Instant) {
 	packets := countPackets(memory)
-	g.isBusy = packets-g.packets >= busyPackets
+	g.isBusy = packets >= g.packets+busyPackets
 	g.packets = packets
 	g.dueAt = now.Add(slowTick)
 }
@@ -94,12 +96,21 @@ func (d *daemon) stop(how ending) {
 		d.loop.endAt = 0 // a second signal does not wait
 		return
 	}
+	if how == leaveNothing && d.isPaired() {
+		areLeftToOther := d.pair.node.Retire()
+		if areLeftToOther {
+			how = leaveToOther
+		}
+	}
 	d.loop.ending = how
-	if how == leaveNothing {
+	switch how {
+	case leaveNothing:
 		d.log.Info("shutting down")
 		d.relay.ShutDown()
 		d.loop.endAt = host.Now().Add(shutdownTime)
-	} else {
+	case leaveToOther:
+		d.log.Info("shutting down; the associations are left to the other host of the pair")
+	default:
 		d.log.Info("stopping; the datapath goes on for a successor")
 	}
 }
@@ -116,6 +127,10 @@ func (d *daemon) run() ending {
 	d.loop.polled = []unix.PollFd{
 		polledPunts: {Fd: int32(d.punts.ring.FD), Events: unix.POLLIN},
 		polledCalls: {Fd: int32(d.calls.wakeFD), Events: unix.POLLIN},
+		polledPair:  {Fd: -1, Events: unix.POLLIN},
+	}
+	if d.isPaired() {
+		d.loop.polled[polledPair].Fd = int32(d.pair.socket.FD)
 	}
 	for _, in := range d.stack.inboxes {
 		d.loop.polled = append(d.loop.polled, unix.PollFd{Fd: int32(in.FD), Events: unix.POLLIN})
@@ -165,6 +180,10 @@ func (d *daemon) poll() {
 		d.calls.clearWake()
 	}
 	hasBacklog := d.stack.inboxes.read(d.loop.polled[polledFirstInbox:])
+	if d.loop.polled[polledPair].Revents != 0 {
+		hasMore := d.readPair()
+		hasBacklog = hasBacklog || hasMore
+	}
 	if hasBacklog {
 		d.loop.pollAt = 0
 	}
@@ -175,6 +194,9 @@ func (d *daemon) flush() {
 	poolChanged := d.relay.PoolChanged()
 	if poolChanged || d.devices.hasNewArrival { // the answers to what is queued must find the datapath ready
 		d.hostChanged()
+	}
+	if d.isPaired() {
+		d.flushPair()
 	}
 	d.host.Flush()
 	d.flushInstances()
@@ -196,9 +218,15 @@ func (d *daemon) tick(now bpf.Instant) {
 	puntLag := d.punts.measureLag(now)
 	d.relay.Lag = max(puntLag, d.stack.inboxes.lag(now))
 	d.loop.tickAt = now.Add(slowTick)
-	isRelayBusy := d.relay.Tick()
+	var isRelayBusy, isPairBusy bool
+	if d.isServing() {
+		isRelayBusy = d.relay.Tick()
+	}
+	if d.isPaired() {
+		isPairBusy = d.tickPair(now)
+	}
 	owesSACKs := now < d.memory.Control.AcksUntil.Add(2*fastTick)
-	if isRelayBusy || owesSACKs {
+	if isRelayBusy || isPairBusy || owesSACKs {
 		d.loop.tickAt = now.Add(fastTick)
 	}
 }

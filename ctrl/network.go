@@ -42,10 +42,16 @@ func (d *daemon) adoptNetwork() {
 func (d *daemon) configureHost() {
 	d.host.SetTrafficClass(d.config.SCTP.DSCP.TrafficClass())
 	d.host.SetSources(hostnet.Sources{Configured: d.config.SourceAddrs(), Listen: d.config.ListenAddrs()})
+	if d.isPaired() {
+		d.configurePair()
+	}
 }
 
 func (d *daemon) hostChanged() {
 	d.host.Reroute(d.relay.SCTP.Reroute)
+	if d.isPaired() {
+		d.routePair()
+	}
 	errClaim := d.claimServices()
 	errAttach := d.attachWhereNeeded()
 	if err := errors.Join(errClaim, errAttach); err != nil {
@@ -72,7 +78,7 @@ func (d *daemon) claimServices() error {
 		clear(d.network.sources)
 	}
 	for _, amf := range d.relay.Endpoints() {
-		if source, ok := d.host.Source(amf.Addr()); ok {
+		for _, source := range d.sourcesFor(amf.Addr()) {
 			d.network.sources[netip.AddrPortFrom(source, amf.Port())] = struct{}{}
 		}
 	}
@@ -88,17 +94,35 @@ func (d *daemon) claimServices() error {
 	return errors.Join(errGuard, errDatapath)
 }
 
+// sourcesFor gives those of a pair before they arrive, or the host's stack would abort what comes with them.
+func (d *daemon) sourcesFor(amf netip.Addr) []netip.Addr {
+	var sources []netip.Addr
+	if d.isPaired() {
+		sources = d.config.SourceAddrs()
+	}
+	if source, ok := d.host.Source(amf); ok {
+		sources = append(sources, source)
+	}
+	return sources
+}
+
 // attachWhereNeeded puts the datapath on the devices of the listen addresses, of the routes to the
-// AMFs, and of the packets that have come through the stack.
+// AMFs and to the other host of a pair, and of the packets that have come through the stack.
 func (d *daemon) attachWhereNeeded() error {
 	// An interface stays attached while it exists: its routes go whenever it is down.
 	inUse := slices.AppendSeq(d.datapath.Attached(), maps.Keys(d.devices.arrivals))
-	for _, amf := range d.relay.Endpoints() {
-		if source, ok := d.host.Source(amf.Addr()); ok {
-			if route := d.host.Find(netip.AddrPortFrom(source, 0), amf); route.Detour == "" {
-				inUse = append(inUse, route.Device)
-			}
+	useRoute := func(local, peer netip.AddrPort) {
+		if route := d.host.Find(local, peer); route.Detour == "" {
+			inUse = append(inUse, route.Device)
 		}
+	}
+	for _, amf := range d.relay.Endpoints() {
+		if source, ok := d.host.Source(amf.Addr()); ok || d.isPaired() { // a standby gets ready by its own route
+			useRoute(netip.AddrPortFrom(source, 0), amf)
+		}
+	}
+	if d.isPaired() {
+		useRoute(d.config.Pair.LocalEnd(), d.config.Pair.PeerEnd())
 	}
 	d.devices.hasNewArrival = false
 	all := d.host.View().Devices
@@ -111,7 +135,7 @@ func (d *daemon) attachWhereNeeded() error {
 
 func (d *daemon) checkSources(all hostnet.Devices) {
 	sources := d.config.SourceAddrs()
-	if i := slices.IndexFunc(sources, func(a netip.Addr) bool { return !all.Has(a) }); i >= 0 {
+	if i := slices.IndexFunc(sources, func(a netip.Addr) bool { return !all.Has(a) }); i >= 0 && !d.isStandbyOfPair() {
 		d.warnings.raise("source", fmt.Sprintf("this host does not have the source address %v", sources[i]), "add it to an interface, or correct `source`")
 	} else {
 		d.warnings.withdraw("source")

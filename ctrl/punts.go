@@ -64,6 +64,10 @@ func (d *daemon) takePunt(header bpf.PuntHeader, packet []byte) {
 	case outcome == ip.TooBig:
 		d.relay.SCTP.PacketTooBig(datagram.Dst, datagram.SCTP, datagram.MTU)
 	case outcome == ip.Pending:
+	case !d.isServing():
+		if !d.host.View().Has(datagram.Dst) { // else the stack delivers it
+			d.passOn(datagram.Src, datagram.Dst, datagram.SCTP, header.Offloaded)
+		}
 	case slices.Contains(d.presence.absent, datagram.Dst):
 		d.punts.notPresent++ // a standby must not answer for the active node
 	case isWitness:
@@ -86,6 +90,9 @@ func (d *daemon) creditShare(header bpf.PuntHeader) {
 
 // answerCall does what the kernel cannot: for the association that a record names, or else for any.
 func (d *daemon) answerCall(record []byte) {
+	if !d.isServing() {
+		return
+	}
 	if len(record) == 0 {
 		d.relay.SCTP.Kick()
 	} else {

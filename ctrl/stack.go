@@ -88,13 +88,18 @@ func (d *daemon) takeFromStack(p rawsock.Packet) {
 		d.stack.notAllowed++
 		return
 	}
+	isUnsummed := chunk.IsUnsummed(p.Payload) && d.mayBeUnsummed(p)
+	if !d.isServing() {
+		d.takeStray(p.Src, p.Dst, p.Payload, isUnsummed)
+		return
+	}
 	if isHandshake(p.Payload) {
 		d.stack.refusals.Delivered(p.Src, h.Tag)
 	}
 	if isKnown && way != bpf.WayStack {
 		d.devices.noteArrival(p.Device)
 	}
-	d.relay.SCTP.Input(p.Src, p.Dst, p.Payload, chunk.IsUnsummed(p.Payload) && d.mayBeUnsummed(p))
+	d.relay.SCTP.Input(p.Src, p.Dst, p.Payload, isUnsummed)
 }
 
 // mayBeUnsummed tells whether a packet's sender may have left the CRC32c to an offload.

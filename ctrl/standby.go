@@ -33,10 +33,13 @@ func (p *presence) update(listen, present []netip.Addr) {
 
 func (d *daemon) setPresent(survey *host.Survey) {
 	d.presence.update(d.config.ListenAddrs(), survey.Present)
-	if d.loop.ending == running {
+	if d.isPaired() {
+		d.pair.node.SetAddresses(d.pairAddresses())
+	}
+	if d.loop.ending == running && d.isServing() {
 		d.relay.SetPresent(d.presence.present)
 	}
-	if absent := d.presence.absent; len(absent) > 0 {
+	if absent := d.presence.absent; len(absent) > 0 && !d.isStandbyOfPair() {
 		d.warnings.raise("listen", fmt.Sprintf("this host does not have the listen address %v", absent[0]),
 			"add it to an interface, or correct `listen`; on a standby this is as it should be")
 	} else {
@@ -44,14 +47,17 @@ func (d *daemon) setPresent(survey *host.Survey) {
 	}
 }
 
+func (d *daemon) isStandbyOfPair() bool { return d.isPaired() && len(d.presence.present) == 0 }
+
 // checkStandby gives the gNBs up once the address is another node's, so that no AMF sees one twice.
+// The other host of a pair goes on with them instead.
 func (d *daemon) checkStandby(now bpf.Instant) {
 	p := &d.presence
 	if isDue := p.dropAt != 0 && now >= p.dropAt; !isDue {
 		return
 	}
 	p.dropAt = 0
-	if len(p.present) == 0 {
+	if len(p.present) == 0 && !d.isPaired() {
 		d.relay.DropAll("the listen address has left this host")
 	}
 }

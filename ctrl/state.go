@@ -111,9 +111,14 @@ func (s *stateDir) savePool(pool relay.Pool) error {
 
 // clear detaches the datapath and removes all state.
 func (s *stateDir) clear() error {
+	errRest := s.clearAllButGuard()
+	errGuard := netfilter.RemoveGuard(s.path)
+	return errors.Join(errRest, errGuard)
+}
+
+func (s *stateDir) clearAllButGuard() error {
 	return errors.Join(
 		bpf.Remove(s.path),
-		netfilter.RemoveGuard(s.path),
 		os.RemoveAll(s.poolPath()),
 		os.RemoveAll(s.poolPath()+".new"),
 	)

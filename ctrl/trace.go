@@ -46,8 +46,10 @@ func (t *tracer) open(datapath *bpf.Datapath) (err error) {
 	return err
 }
 
-// bind must come before any reader.
+// bind must come before any reader. If there are some, refresh must follow.
 func (t *tracer) bind(memory *shm.Memory, r *relay.Relay) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	t.memory = memory
 	t.relay = r
 }
@@ -127,7 +129,7 @@ func (t *tracer) readKernelTraces() bool {
 		lost += t.memory.CPUs[i].Counters.TracesLost
 	}
 	for _, r := range t.readers {
-		r.lost += lost - t.lost
+		r.lost += lost - min(t.lost, lost) // the counters of a pair's host can begin again
 	}
 	t.lost = lost
 	most := batch

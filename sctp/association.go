@@ -17,6 +17,7 @@ type association struct {
 	touched bool
 
 	held held
+	standing
 
 	timers *Timers
 
@@ -68,7 +69,9 @@ func (e *Endpoint) open(shared bpf.Association, firstTSN bpf.TSN) *association {
 	slot := e.mem.EditAssociation(id)
 	*slot = shared
 	e.mem.Publish(id)
-	return e.register(id)
+	a := e.register(id)
+	e.shareDoubt(a)
+	return a
 }
 
 func (e *Endpoint) register(id ID) *association {
@@ -114,6 +117,10 @@ func (e *Endpoint) adopt(id ID) {
 		}
 	}
 
+	if e.config.IsCopy {
+		e.takeAllAsSent(a)
+		e.beginDoubt(a)
+	}
 	a.Flight = 0
 	a.Recovering = false
 	a.GapReports = 0
@@ -141,6 +148,7 @@ func (e *Endpoint) release(a *association) {
 	e.edit(a)
 	e.mem.Withdraw(a.id)
 	delete(e.byTag, a.key())
+	e.stopAsking(a)
 	for i := range pathIndex(bpf.MaxPaths) {
 		e.releasePath(a, i)
 	}

@@ -33,6 +33,11 @@ type Config struct {
 	// Allow says which addresses an accepted peer may use. Nil allows all.
 	Allow  func(netip.Addr) bool
 	Timers Timers
+	// Paired says that another host may have served these associations. One ends as Stale if its
+	// peer shows that.
+	Paired bool
+	// IsCopy tells New that the associations were not served from this memory until now: see doubt.go.
+	IsCopy bool
 }
 
 // Route is the way to a peer.
@@ -94,6 +99,7 @@ const (
 	Interrupted Reason = "handshake interrupted by a restart"
 	NoSCTP      Reason = "the peer's host has no SCTP"
 	Violation   Reason = "the peer broke the rules of SCTP"
+	Stale       Reason = "its state on this host of the pair is not current"
 )
 
 // The ways in which Dial and Send fail.
@@ -126,6 +132,7 @@ type Endpoint struct {
 	denials  map[netip.Addr]*denial
 	searches map[addressPair]sharedSearch
 	probes   map[chunk.Header]probe
+	doubts   doubts
 	// firewallSince is when the host's firewall last changed, or zero while it has none.
 	firewallSince bpf.Instant
 
@@ -178,6 +185,8 @@ func (e *Endpoint) Configure(config Config) {
 func (e *Endpoint) Flush() {
 	e.mem.Commit()
 	e.now = e.clock()
+	e.askPeers()
+	e.endDoubts()
 	for i := 0; i < len(e.touched); i++ { // the handler may add to it
 		a := e.touched[i]
 		a.touched = false

@@ -50,7 +50,7 @@ func (e *Endpoint) TakeParked() {
 func (e *Endpoint) kernelMaySend(a *association) bool {
 	isUnderLoad := e.kernel != nil && e.mem.Control.FastPath && e.now <= e.mem.Control.AcksUntil
 	isInGoodOrder := a.State == bpf.StateEstablished && !a.Recovering && a.held.all.cells == 0
-	if !isUnderLoad || !isInGoodOrder {
+	if !isUnderLoad || !isInGoodOrder || a.isInDoubt() {
 		return false
 	}
 	mayNeedProbe := a.PeerWindow < bpf.MaxMTU

@@ -94,6 +94,7 @@ func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 		}
 		if e.mem.Cell(e.heldAfter(a, before)).TSN == tsn {
 			a.noteDuplicate(tsn)
+			e.noteRepeatPastGap(a, e.heldAfter(a, before))
 			return
 		}
 	}
@@ -115,6 +116,7 @@ func (e *Endpoint) hold(a *association, fields chunk.DataFields, data []byte) {
 		cell.TSN = tsn
 		cell.Stream = fields.Stream
 		a.held.all.add(id, cell)
+		e.mem.NoteHeld(a.id, id)
 	}
 	if before != last {
 		a.held.all.last = last

@@ -62,6 +62,9 @@ func (a *association) noteDuplicate(tsn bpf.TSN) {
 
 // offerMessage hands a whole message to the handler.
 func (e *Endpoint) offerMessage(a *association, stream uint16, data []byte) (taken bool) {
+	if a.isInDoubt() {
+		return false
+	}
 	a.held.skipping = false
 	if len(data) > e.config.MaxMessage {
 		e.handler.Oversized(a.id, data)

@@ -20,7 +20,7 @@ func (e *Endpoint) resendAll(a *association) {
 }
 
 func (e *Endpoint) isT3Due(a *association) bool {
-	return a.hasOutstanding() && e.now.Sub(a.T3From) >= a.rto(a.LivePath)
+	return a.hasOutstanding() && !a.isInDoubt() && e.now.Sub(a.T3From) >= a.rto(a.LivePath)
 }
 
 // expireT3 retransmits after a timeout (§6.3.3), on another path if there is a better one.

@@ -41,8 +41,12 @@ func (e *Endpoint) onSACK(a *association, c chunk.TLV) {
 	}
 	if unsent {
 		e.drops[DropAckOfUnsent]++
+		if e.config.Paired {
+			e.endAsStale(a)
+		}
 		return
 	}
+	e.stopAsking(a)
 
 	a.PeerWindow = c.Uint32(4)
 	a.sacked = true

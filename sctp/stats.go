@@ -39,10 +39,15 @@ type Stats struct {
 	Drops           [dropCount]uint64
 	Retransmissions uint64
 	Associations    int // now
+	// GNBsInDoubt is as of now too. Stale counts the associations that ended for that reason.
+	GNBsInDoubt int
+	Stale       uint64
 }
 
 // Stats gives the counts.
-func (e *Endpoint) Stats() Stats { return Stats{e.drops, e.retransmissions, len(e.byTag)} }
+func (e *Endpoint) Stats() Stats {
+	return Stats{e.drops, e.retransmissions, len(e.byTag), len(e.doubts.byGNB), e.doubts.stale}
+}
 
 // Timing gives what the shared state does not say of an open association: its retransmission
 // timeout, and the round trip of each path's latest heartbeat.

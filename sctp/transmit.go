@@ -48,6 +48,9 @@ func (e *Endpoint) maySendNew(a *association) bool {
 }
 
 func (a *association) cwndAllows() bool {
+	if a.isInDoubt() {
+		return false
+	}
 	if a.onePacket {
 		return a.Flight == 0
 	}

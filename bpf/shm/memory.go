@@ -33,10 +33,11 @@ type Memory struct {
 	// TakenOver counts the messages that the kernel queued and did not send: see TakeOver.
 	TakenOver uint64
 
-	regions bpf.Regions
-	buckets []bpf.Bucket
-	watched []uint64
-	step    step
+	regions  bpf.Regions
+	buckets  []bpf.Bucket
+	watched  []uint64
+	step     step
+	recorder Recorder
 }
 
 // Heap makes regions that no kernel program sees, for an endpoint without a datapath.

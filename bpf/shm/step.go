@@ -72,6 +72,9 @@ func (m *Memory) EditGNB(id bpf.GNBID) *bpf.GNB {
 	if m.step.gnbs[id].logged != m.step.serial {
 		m.step.gnbs[id].logged = m.step.serial
 		logOldContents(m, bpf.RegionGNBs, g)
+		if m.recorder != nil {
+			m.recorder.EditingGNB(id)
+		}
 	}
 	return g
 }
@@ -83,6 +86,9 @@ func (m *Memory) EditAssociation(id bpf.AssociationID) *bpf.Association {
 		m.step.associations[id] = m.step.serial
 		m.Own(a.GNB)
 		logOldContents(m, bpf.RegionAssociations, a)
+		if m.recorder != nil {
+			m.recorder.EditingAssociation(id)
+		}
 	}
 	return a
 }
@@ -108,6 +114,9 @@ func logOldContents[T any](m *Memory, region bpf.Region, p *T) {
 func (m *Memory) Commit() {
 	s := &m.step
 	s.logged.Store(0)
+	if m.recorder != nil {
+		m.recorder.Committed()
+	}
 	for _, id := range s.freedCells {
 		m.returnFreeCell(id)
 	}

@@ -125,6 +125,9 @@ func (m *Memory) PutUE(ue bpf.UE) (ok bool) {
 	}
 	logOldContents(m, bpf.RegionUEs, old)
 	*old = ue
+	if m.recorder != nil {
+		m.recorder.ChangedUE(ue.ID)
+	}
 	return true
 }
 

@@ -5,6 +5,7 @@
 
 #include "compose.h"
 #include "defer.h"
+#include "pair_log.h"
 #include "punt.h"
 #include "trace.h"
 #include "ue.h"
@@ -82,13 +83,15 @@ __global int commit_message(struct work *w, struct control *c, struct cpu *cpu, 
 	cpu->counters.amfs[opaque(plan->amf) & (max_amfs - 1)].messages[side]++;
 	if (unlikely(c->tracing))
 		trace(w, c, cpu, plan);
-	if (plan->ue && (plan->handling != handling_ue || plan->was == phase_new))
+	if (changes_phase(plan))
 		commit_phase(w, c, cpu, g, plan);
 	return 0;
 }
 
 static __always_inline void commit(struct work *w, struct control *c, struct cpu *cpu, struct gnb *g, struct association *a)
 {
+	if (is_paired)
+		reserve_record(w, c, a);
 	// A peer that only repeats itself may not be hearing us, so that does not put off heartbeats.
 	if (likely(!w->duplicate_count))
 		a->heard_at = w->now;
@@ -107,6 +110,8 @@ static __always_inline void commit(struct work *w, struct control *c, struct cpu
 #pragma nounroll
 	for (__u32 i = 0; i < PLAN_MAX && i < READ_ONCE(w->progress.planned_count); i++)
 		commit_message(w, c, cpu, g, i);
+	if (is_paired)
+		write_record(w, c, a);
 }
 
 // What follows a commit, once the gNB is let go of.

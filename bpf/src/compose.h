@@ -126,6 +126,6 @@ __global bool compose(struct work *w, struct cpu *cpu, struct association *a)
 		return false;
 	*(__u32 *)(sctp + 8) = crc32c(sctp, sctp_len, size_large_cell);
 	put_macs(w->out, hop);
-	put_ip_header(w, &path->local, &path->peer, sctp_len);
+	put_ip_header(w, &path->local, &path->peer, IPPROTO_SCTP, sctp_len);
 	return true;
 }

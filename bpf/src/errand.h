@@ -89,5 +89,7 @@ static __always_inline enum errand_result run_errand(struct __sk_buff *skb, stru
 #pragma nounroll
 	for (int i = 0; i < max_errand && i < READ_ONCE(w->errand.count); i++)
 		send_for_daemon(skb, w, cpu, i);
+	if (is_paired)
+		ship_due(skb, w, cpu);
 	return w->left_unsent ? errand_result_unsent : errand_result_done;
 }

@@ -45,7 +45,7 @@ __global int answer_heartbeat(struct xdp_md *ctx, struct work *w, struct control
 
 	READ_ONCE(a->beat_at) = w->now;
 	put_macs(w->out, hop);
-	put_ip_header(w, &p->dst, &p->src, len);
+	put_ip_header(w, &p->dst, &p->src, IPPROTO_SCTP, len);
 	put32(w->in, p->dst_port << 16 | p->src_port);
 	put32(w->in + 4, a->peer_tag);
 	put16(w->in + SCTP_HEADER, CHUNK_HEARTBEAT_ACK << 8);

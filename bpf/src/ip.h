@@ -162,22 +162,22 @@ static __always_inline void put_macs(__u8 *frame, struct hop *hop)
 	*(__u32 *)(frame + 8) = *((__u32 *)hop + 2);
 }
 
-// Writes to w->out the IP header, and the EtherType before it, of a packet with so much SCTP in it.
-static __always_inline void put_ip_header(struct work *w, const struct address *src, const struct address *dst, __u32 sctp_len)
+// Writes to w->out the IP header, and the EtherType before it, of a packet with so much in it.
+static __always_inline void put_ip_header(struct work *w, const struct address *src, const struct address *dst, __u8 protocol, __u32 len)
 {
 	__u8 *ip = w->out + ETH_HLEN;
 	if (is_ipv4(dst)) {
 		put16(ip - 2, ETH_P_IP);
-		put32(ip, 0x45000000 | w->traffic_class << 16 | (sizeof(struct iphdr) + sctp_len));
+		put32(ip, 0x45000000 | w->traffic_class << 16 | (sizeof(struct iphdr) + len));
 		put32(ip + 4, 0x4000); // Don't Fragment
-		put32(ip + 8, 64 << 24 | IPPROTO_SCTP << 16);
+		put32(ip + 8, 64 << 24 | protocol << 16);
 		*(__u32 *)(ip + 12) = words_of(src)[1] >> 32;
 		*(__u32 *)(ip + 16) = words_of(dst)[1] >> 32;
 		*(__u16 *)(ip + 10) = ipv4_sum((void *)ip);
 	} else {
 		put16(ip - 2, ETH_P_IPV6);
 		put32(ip, 0x60000000 | w->traffic_class << 20);
-		put32(ip + 4, sctp_len << 16 | IPPROTO_SCTP << 8 | 64);
+		put32(ip + 4, len << 16 | protocol << 8 | 64);
 		*(struct address *)(ip + 8) = *src;
 		*(struct address *)(ip + 24) = *dst;
 	}

@@ -6,6 +6,7 @@
 #include "commit.h"
 #include "errand.h"
 #include "heartbeat.h"
+#include "pair_link.h"
 #include "park.h"
 #include "plan.h"
 #include "send.h"
@@ -19,14 +20,14 @@ int relay(struct xdp_md *ctx)
 		return XDP_PASS;
 	enum frame frame = parse_frame(ctx, w);
 	if (frame == frame_other)
-		return XDP_PASS;
+		return is_paired ? take_from_pair(ctx, w) : XDP_PASS;
 	struct control *c = lookup(control, 0);
 	struct cpu *cpu = this_cpu();
 	if (!c || !cpu)
 		return XDP_PASS;
 
 	w->packet.from = find_interface(c, ctx->ingress_ifindex);
-	w->from = frame == frame_sctp ? find_association(w, c) : 0;
+	w->from = frame == frame_sctp && !is_resting() ? find_association(w, c) : 0;
 	struct association *a = lookup(associations, w->from);
 	struct gnb *g = lookup(gnbs, w->gnb);
 	if (!w->from || !a || !g)
@@ -57,13 +58,19 @@ int relay(struct xdp_md *ctx)
 		return is_behind ? park_or_punt(ctx, w, c, cpu, reason) : punt_packet(ctx, w, c, cpu, reason);
 	}
 	commit(w, c, cpu, g, a);
+	if (is_withholding()) {
+		disown(g);
+		finish_packet(w, cpu);
+		withhold_due(w, cpu, g);
+		return ship(ctx, w, c, cpu);
+	}
 	bool due = g->front_due || g->backs_due;
 	bool in_place = due && send_in_place(ctx, w, c, cpu, g);
 	disown(g);
 	finish_packet(w, cpu);
 
 	if (in_place)
-		return w->out_ifindex == ctx->ingress_ifindex ? XDP_TX : bpf_redirect(w->out_ifindex, 0);
+		return send_composed(ctx, w);
 	return due ? pass_order(ctx, w, c, cpu) : XDP_DROP;
 }
 

@@ -8,6 +8,7 @@
 #include <linux/pkt_cls.h>
 
 #include "compose.h"
+#include "pair_ship.h"
 #include "punt.h"
 #include "redirect.h"
 #include "ue.h"
@@ -53,6 +54,25 @@ static __always_inline void clear_first_due(struct gnb *g, enum side origin)
 		g->backs_due &= g->backs_due - 1;
 }
 
+// In generic mode bpf_xdp_adjust_tail leaves the buffer's tail pointer 14 octets past its length.
+// Linux's SCTP at the other end of a veth reads those as one more chunk, and aborts.
+static __always_inline bool resize(struct xdp_md *ctx, struct work *w, __u32 frame_len)
+{
+	int growth = frame_len - (ctx->data_end - ctx->data);
+	return !growth || (w->packet.from.native && !bpf_xdp_adjust_tail(ctx, growth)) || !bpf_xdp_adjust_head(ctx, -growth);
+}
+
+static __always_inline bool store_composed(struct xdp_md *ctx, struct work *w)
+{
+	__u64 len = w->out_len;
+	return is_length(len, OUT_MAX) && !bpf_xdp_store_bytes(ctx, 0, w->out, len);
+}
+
+static __always_inline int send_composed(struct xdp_md *ctx, struct work *w)
+{
+	return w->out_ifindex == ctx->ingress_ifindex ? XDP_TX : bpf_redirect(w->out_ifindex, 0);
+}
+
 // If all that is due makes one frame that XDP can send, puts it in place of the one received.
 __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu, struct gnb *g)
 {
@@ -66,19 +86,12 @@ __global bool send_in_place(struct xdp_md *ctx, struct work *w, struct control *
 	struct hop *hop = hop_of(path);
 	__u32 data = may_send_data(a) ? a->unsent_bytes : 0;
 	__u32 ip_len = ip_header_len(path) + SCTP_HEADER + owed_sack_size(a) + data;
-	if (!hop || ip_len > path->mtu || (data && a->flight + data > a->peer_window) || !may_redirect(w, c, id, hop->ifindex))
+	if (!hop || ip_len > path->mtu || (data && a->flight + data > a->peer_window))
 		return false;
-
-	// In generic mode bpf_xdp_adjust_tail leaves the buffer's tail pointer 14 octets past its length.
-	// Linux's SCTP at the other end of a veth reads those as one more chunk, and aborts.
-	int growth = ETH_HLEN + ip_len - (ctx->data_end - ctx->data);
-	if (growth && (!w->packet.from.native || bpf_xdp_adjust_tail(ctx, growth)) && bpf_xdp_adjust_head(ctx, -growth))
-		return false;
-	if (!compose(w, cpu, a))
+	if (!may_redirect(w, c, data ? id : 0, hop->ifindex) || !resize(ctx, w, ETH_HLEN + ip_len) || !compose(w, cpu, a))
 		return false;
 	clear_first_due(g, side_front);
-	__u64 len = w->out_len;
-	return is_length(len, OUT_MAX) && !bpf_xdp_store_bytes(ctx, 0, w->out, len);
+	return store_composed(ctx, w);
 }
 
 // A frame whose sender left the CRC32c to the device still asks for that, and a device further
@@ -107,7 +120,7 @@ static __always_inline void leave_unsent(struct work *w, struct cpu *cpu)
 		wake_daemon(cpu);
 }
 
-// Composes the next frame that is due for a gNB.
+// Composes the next frame that is due for a gNB. One that a pair withholds is not the caller's to send.
 __global enum next compose_next(struct work *w, struct cpu *cpu, struct gnb *g, enum side origin)
 {
 	if (!w || !cpu || !g || (!READ_ONCE(g->front_due) && !READ_ONCE(g->backs_due)))
@@ -118,7 +131,9 @@ __global enum next compose_next(struct work *w, struct cpu *cpu, struct gnb *g, 
 	}
 	enum next next = next_again;
 	if (g->front_due || g->backs_due) {
-		struct association *a = lookup(associations, first_due(g, origin));
+		association_id id = first_due(g, origin);
+		struct association *a = lookup(associations, id);
+		bool has_data = is_paired && a && may_send_data(a);
 		if (a && is_due(w, a)) {
 			if (compose(w, cpu, a))
 				next = next_frame;
@@ -127,6 +142,10 @@ __global enum next compose_next(struct work *w, struct cpu *cpu, struct gnb *g, 
 		}
 		if (next != next_frame || !a || !is_due(w, a))
 			clear_first_due(g, origin);
+		if (is_paired && next == next_frame && (w->must_withhold || is_withholding())) {
+			withhold(w, has_data ? id : 0);
+			next = next_again;
+		}
 		if (next == next_frame && !g->front_due && !g->backs_due)
 			next = next_last_frame;
 	}
@@ -167,6 +186,66 @@ __global bool send_due(struct __sk_buff *skb, struct work *w, struct cpu *cpu, s
 	return false;
 }
 
+// Sends what a pair has due, as send_due does.
+__global bool ship_due(struct __sk_buff *skb, struct work *w, struct cpu *cpu)
+{
+	if (!is_paired || !w || !cpu)
+		return false;
+#pragma nounroll
+	for (int i = 0; i < RUN_FRAMES && READ_ONCE(w->frames_left); i++) {
+		if (!plan_shipment(w, cpu))
+			return false;
+		if (!take_shipment(w))
+			continue;
+		w->frames_left--;
+		bool filled = refill(skb, w);
+		if (filled && w->shipment.is_last && !w->is_errand)
+			return true;
+		if (!filled || bpf_clone_redirect(skb, w->out_ifindex, 0))
+			drop(cpu, drop_send_failed);
+	}
+	leave_to_daemon(cpu);
+	return false;
+}
+
+// A datagram needs no trial: if it is lost it is soon sent again, with care.
+__global bool may_ship_in_place(struct work *w, struct control *c)
+{
+	if (!is_paired || !w || !c || !w->shipment.is_last)
+		return false;
+	struct shipment *s = &w->shipment;
+	if (s->cargo == cargo_frame)
+		return may_redirect(w, c, s->data_of, s->ifindex);
+	enum redirect known = redirect_to(w, c, s->ifindex);
+	return known == redirect_works || (known == redirect_untried && !s->is_careful);
+}
+
+// Gives the verdict that sends what a pair has due: in place of the frame in hand, or by an order
+// for no gNB.
+__global int ship(struct xdp_md *ctx, struct work *w, struct control *c, struct cpu *cpu)
+{
+	if (!is_paired || !w || !c || !cpu || !plan_shipment(w, cpu))
+		return XDP_DROP;
+	if (may_ship_in_place(w, c) && resize(ctx, w, w->shipment.frame_len) && take_shipment(w))
+		return store_composed(ctx, w) ? send_composed(ctx, w) : drop(cpu, drop_send_failed);
+	w->gnb = 0;
+	return pass_order(ctx, w, c, cpu);
+}
+
+// Withholds all that is due for a gNB, which needs no help from the TC program.
+__global int withhold_due(struct work *w, struct cpu *cpu, struct gnb *g)
+{
+	if (!is_paired || !w || !cpu)
+		return 0;
+	w->must_withhold = true;
+#pragma nounroll
+	for (int i = 0; i < RUN_FRAMES; i++)
+		if (compose_next(w, cpu, g, w->side) == next_none)
+			return 0;
+	leave_unsent(w, cpu);
+	return 0;
+}
+
 static __always_inline int obey_order(struct __sk_buff *skb, struct order *order, struct work *w, struct cpu *cpu, struct gnb *g)
 {
 	// Removes the tag that the frame came with, and is where the kernel sees the cut.
@@ -176,5 +255,9 @@ static __always_inline int obey_order(struct __sk_buff *skb, struct order *order
 	w->frames_left = RUN_FRAMES;
 	w->expects_more = order->expects_more;
 	bool has_last_frame = send_due(skb, w, cpu, g, order->origin);
+	if (is_paired && !has_last_frame) {
+		w->owes_answer = !order->gnb;
+		has_last_frame = ship_due(skb, w, cpu);
+	}
 	return has_last_frame ? bpf_redirect(w->out_ifindex, 0) : TC_ACT_SHOT;
 }

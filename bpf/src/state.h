@@ -519,7 +519,8 @@ struct control {
 	front_id front_id_fixed;
 	__u32 ordinary_ue_limit; // ue_limit less the reserve for priority access
 	__u8 traffic_class;	 // of every packet sent: the DSCP, and no ECN
-	__u8 gap1[19];
+	__u8 gap1[11];
+	__u64 applied_log;	// how far these tables follow the log, on the standby of a pair
 	__u16 cache_limits[2];	// the small and large cells that a CPU may keep
 	__u32 has_parked;	// set by the kernel: packets wait for an errand
 	__u64 ue_procedures[2]; // a bit for each procedure whose messages concern no UE but the one they name

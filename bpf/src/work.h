@@ -4,7 +4,7 @@
 // masked offsets into a map value far more cheaply than offsets into a packet.
 #pragma once
 
-#include "maps.h"
+#include "pair.h"
 
 #define IN_MAX 16384 // the largest SCTP packet taken; only GSO and jumbo frames come near it
 #define OUT_MAX 2048
@@ -138,6 +138,21 @@ struct parked {
 	__u8 ip[max_mtu + 4];
 };
 
+enum cargo { cargo_frame, cargo_log, cargo_answer };
+
+// The next frame that a host of a pair has to send.
+struct shipment {
+	log_offset claimed; // whoever moves its ring's cursor from here to the end sends it
+	log_offset start;
+	log_offset end;
+	enum cargo cargo;
+	__u32 frame_len;
+	__u32 ifindex;
+	association_id data_of;
+	bool is_last;
+	bool is_careful;
+};
+
 struct work {
 	struct packet packet;
 	instant now;
@@ -177,6 +192,7 @@ struct work {
 	__u64 context;
 	__u32 out_len;
 	__u32 out_ifindex;
+	__u8 out_slot;
 	struct message message;
 	struct request request;
 	struct choice choice;
@@ -184,6 +200,13 @@ struct work {
 	struct planned plan[PLAN_MAX];
 	struct errand errand;
 	struct parked parked;
+
+	// Of a pair.
+	log_offset record_at;
+	log_offset record_end;
+	bool must_withhold;
+	bool owes_answer;
+	struct shipment shipment;
 
 	__u8 in[IN_MAX + SLACK] __attribute__((aligned(8)));
 	__u8 out[OUT_MAX + SLACK] __attribute__((aligned(8)));
@@ -226,6 +249,8 @@ static __always_inline void begin_run(struct work *w, struct control *c)
 	w->may_wait = w->now <= READ_ONCE(c->acks_until);
 	w->expects_more = false;
 	w->traffic_class = c->traffic_class;
+	if (is_paired)
+		w->must_withhold = w->owes_answer = false;
 }
 
 static __always_inline struct cpu *this_cpu(void)

@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"os"
 	"reflect"
+	"slices"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -156,6 +158,16 @@ func (c *Config) YAML() []byte {
 
 // ListenAddrs are the listen addresses without their port.
 func (c *Config) ListenAddrs() []netip.Addr { return Addrs(c.Listen) }
+
+// Service spells the listen addresses, in an order of its own.
+func (c *Config) Service() string {
+	var all []string
+	for _, e := range c.Listen {
+		all = append(all, e.String())
+	}
+	slices.Sort(all)
+	return strings.Join(all, ", ")
+}
 
 // SourceAddrs are the addresses of the source key.
 func (c *Config) SourceAddrs() (addrs []netip.Addr) {

@@ -61,5 +61,7 @@ func (r *Relay) sctpConfig() sctp.Config {
 		Reassembly:          int(cfg.Limits.Reassembly),
 		Queue:               cfg.Limits.Queue,
 		HandshakesPerSecond: cfg.Limits.HandshakesPerSecond,
+		Paired:              cfg.Pair != nil,
+		IsCopy:              r.isCopy,
 	}
 }

@@ -36,6 +36,8 @@ func (h *handler) Down(id sctp.ID, why sctp.Reason) {
 	peer, isKnown := h.gnbs.PeerOf(id)
 	switch {
 	case !isKnown:
+	case why == sctp.Stale: // and so is all else of its gNB
+		h.gnbs.Drop(peer.GNB, string(why))
 	case peer.IsGNB():
 		h.gnbs.Leave(peer.GNB, string(why))
 	default:

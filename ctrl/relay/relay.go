@@ -51,6 +51,7 @@ type Relay struct {
 
 	present  []netip.Addr // the listen addresses that the host has
 	choresAt bpf.Instant
+	isCopy   bool
 
 	// The parts. Each uses only those before it.
 	env        *env.Env
@@ -63,7 +64,17 @@ type Relay struct {
 
 // New makes a relay that goes on with whatever the memory holds. Present is as for SetPresent.
 func New(environment Environment, cfg *config.Config, present []netip.Addr) *Relay {
-	r := &Relay{Environment: environment, present: present, ExplainWay: alwaysByXDP}
+	return start(&Relay{Environment: environment, present: present}, cfg)
+}
+
+// NewFromCopy is New for memory that holds what the other host of a pair may have served since. It
+// goes on with a gNB once its peers have shown that the copy is current, and else aborts it.
+func NewFromCopy(environment Environment, cfg *config.Config, present []netip.Addr) *Relay {
+	return start(&Relay{Environment: environment, present: present, isCopy: true}, cfg)
+}
+
+func start(r *Relay, cfg *config.Config) *Relay {
+	r.ExplainWay = alwaysByXDP
 	r.env = &env.Env{Memory: r.Memory, Clock: r.Clock, Log: r.Log, Config: cfg, News: (*news)(r)}
 	r.env.Counts.Received = tally.RelayedByGo(r.Memory)
 	r.SCTP = sctp.New(r.Memory, r.Clock, r.Wire, (*handler)(r), r.sctpConfig())
@@ -79,6 +90,9 @@ func New(environment Environment, cfg *config.Config, present []netip.Addr) *Rel
 	r.view = view.New(r.env, r.pool, r.gnbs, r.SCTP)
 
 	r.gnbs.Adopt()
+	if r.isCopy {
+		r.gnbs.RestartFanOuts()
+	}
 	r.configure()
 	procedure.PublishRoutes(r.Memory.Control) // only now is there a policy for the kernel to steer by
 	r.Flush()

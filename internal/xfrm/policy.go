@@ -51,6 +51,7 @@ type Policies struct {
 	asking  [directions]bool
 	// NamePorts says that some policy goes by a port.
 	NamePorts bool
+	onUDP     []Policy // those that protect or block some
 }
 
 // Add takes a policy in.
@@ -93,6 +94,11 @@ func (p *Policies) Verdict(d Direction, local, peer netip.AddrPort) Verdict {
 		}
 	}
 	return max(verdict, p.Default[d])
+}
+
+// CoverUDP tells whether a flow of UDP may be protected or blocked, in either direction.
+func (p *Policies) CoverUDP(local, peer netip.AddrPort) bool {
+	return slices.ContainsFunc(p.onUDP, func(policy Policy) bool { return policy.Local.mayMatch(local) && policy.Peer.mayMatch(peer) })
 }
 
 // byPrecedence puts the stricter of two policies first if they have one priority, since the

@@ -29,8 +29,11 @@ func Read() (*Policies, error) {
 	dump := nl.NewNetlinkRequest(nl.XFRM_MSG_GETPOLICY, unix.NLM_F_DUMP)
 	dump.AddData(&nl.XfrmUserpolicyId{})
 	err := dump.ExecuteIter(unix.NETLINK_XFRM, nl.XFRM_MSG_NEWPOLICY, func(message []byte) bool {
-		if policy, ok := parse(message); ok {
+		if policy, ok := parse(message, unix.IPPROTO_SCTP); ok {
 			p.Add(policy)
+		}
+		if policy, ok := parse(message, unix.IPPROTO_UDP); ok && policy.Verdict != Bypass {
+			p.onUDP = append(p.onUDP, policy)
 		}
 		return true
 	})
@@ -61,13 +64,13 @@ func (p *Policies) readDefaults() error {
 	return nil
 }
 
-// parse fails for a policy that cannot match a packet of ngaplb's on an Ethernet device.
-func parse(message []byte) (Policy, bool) {
+// parse fails for a policy that cannot match a packet of this protocol on an Ethernet device.
+func parse(message []byte, protocol uint8) (Policy, bool) {
 	info := nl.DeserializeXfrmUserpolicyInfo(message)
 	selector := &info.Sel
 	isInOrOut := info.Dir < uint8(directions)
-	coversSCTP := selector.Proto == 0 || selector.Proto == unix.IPPROTO_SCTP
-	if !isInOrOut || !coversSCTP {
+	coversProtocol := selector.Proto == 0 || selector.Proto == protocol
+	if !isInOrOut || !coversProtocol {
 		return Policy{}, false
 	}
 	policy := Policy{

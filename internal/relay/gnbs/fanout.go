@@ -45,6 +45,17 @@ func (t *Table) AnswerAfter(g *GNB, p ngap.Procedure, asked bpf.AMFMask, answer 
 	t.startFanOut(g, fanOut{Procedure: p, Waiting: asked, Answer: answer}, t.Config.Timers.ProcedureTimeout)
 }
 
+// RestartFanOuts gives each its whole time again, for records whose deadlines are by another host's clock.
+func (t *Table) RestartFanOuts() {
+	for g := range t.All() {
+		for i := range g.record.FanOuts {
+			t.editRecord(g)
+			g.record.FanOuts[i].Deadline = t.Clock().Add(t.Config.Timers.ProcedureTimeout)
+		}
+		t.Commit()
+	}
+}
+
 func (t *Table) startFanOut(g *GNB, f fanOut, timeout time.Duration) {
 	f.Deadline = t.Clock().Add(timeout)
 	t.editRecord(g)

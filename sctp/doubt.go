@@ -1,0 +1,200 @@
+package sctp
+
+import (
+	"time"
+
+	"ngaplb/bpf"
+	"ngaplb/sctp/chunk"
+)
+
+// Going on from a copy of another host's associations, which that host may have left behind.
+//
+// Each peer is sent a chunk that it already has, and its SACK says how far it has got. One that is
+// past all that the copy ever queued shows the copy to be stale. Until all of a gNB's peers have
+// answered, its associations deliver nothing and send no DATA, and the kernel does not find them.
+
+const (
+	firstAskSpacing, longestAskSpacing = 30 * time.Millisecond, 500 * time.Millisecond
+	// askCost stretches that spacing for each association, since the answers must be read too.
+	askCost = 10 * time.Microsecond
+	// doubtTime is how long a peer has to answer.
+	doubtTime = 30 * time.Second
+	// lostGapTime is how long a peer repeats the chunk after a gap, if it cannot fill that gap.
+	lostGapTime = time.Second
+)
+
+// doubts are an endpoint's.
+type doubts struct {
+	byGNB      map[bpf.GNBID]*doubt
+	answered   []*doubt // those that the next Flush ends
+	since      bpf.Instant
+	askAt      bpf.Instant
+	askSpacing time.Duration
+	stale      uint64
+}
+
+// doubt is about one gNB.
+type doubt struct {
+	gnb        bpf.GNBID
+	members    []*association
+	unanswered int
+}
+
+// standing is how far an association's state is trusted.
+type standing struct {
+	doubt        *doubt // nil once its gNB is shown current
+	isUnanswered bool
+	// repeatedAt is when the peer first repeated the chunk after the gap that follows gapTSN.
+	repeatedAt bpf.Instant
+	gapTSN     bpf.TSN
+}
+
+func (a *association) isInDoubt() bool { return a.doubt != nil }
+
+// takeAllAsSent is for a copy, which does not say how much of its queue the other host had sent.
+func (e *Endpoint) takeAllAsSent(a *association) {
+	for c := a.Unsent; c != 0; c = e.mem.Cell(c).Next {
+		e.mem.TakeOver(c, a.Side)
+	}
+	a.Unsent, a.UnsentBytes = 0, 0
+	a.SentTSN = a.NextTSN - 1
+	a.TimedAt, a.BeatAt = 0, 0
+	a.HeardAt, a.T3From = e.now, e.now
+	a.HeardPath = a.LivePath
+	a.Ssthresh = max(a.Ssthresh, a.Window)
+	a.restartCwnd()
+}
+
+func (e *Endpoint) beginDoubt(a *association) {
+	if a.State != bpf.StateEstablished { // it is about to end either way
+		return
+	}
+	if e.doubts.byGNB == nil {
+		e.doubts = doubts{byGNB: make(map[bpf.GNBID]*doubt), since: e.now, askSpacing: firstAskSpacing}
+	}
+	if e.doubts.byGNB[a.GNB] == nil {
+		e.doubts.byGNB[a.GNB] = &doubt{gnb: a.GNB}
+	}
+	e.shareDoubt(a)
+	a.isUnanswered = true
+	a.doubt.unanswered++
+}
+
+// shareDoubt puts an association in doubt if its gNB is.
+func (e *Endpoint) shareDoubt(a *association) {
+	a.doubt = e.doubts.byGNB[a.GNB]
+	if a.isInDoubt() {
+		a.doubt.members = append(a.doubt.members, a)
+		e.mem.Withdraw(a.id)
+	}
+}
+
+// askPeers asks those that have not answered, if it is time to. It commits.
+func (e *Endpoint) askPeers() {
+	d := &e.doubts
+	if len(d.byGNB) == 0 || e.now < d.askAt {
+		return
+	}
+	asked := 0
+	for _, a := range e.all {
+		switch {
+		case a == nil || !a.isUnanswered:
+		case e.now.Sub(d.since) > doubtTime:
+			e.endAsStale(a)
+			e.mem.Commit()
+		default:
+			e.ask(a)
+			asked++
+		}
+	}
+	d.askAt = e.now.Add(d.askSpacing + time.Duration(asked)*askCost)
+	d.askSpacing = min(2*d.askSpacing, longestAskSpacing)
+}
+
+// ask draws a SACK at once (§6.2). The peer looks at no more of a duplicate than its TSN.
+func (e *Endpoint) ask(a *association) {
+	for i := range pathIndex(bpf.MaxPaths) {
+		if a.isConfirmed(i) {
+			e.out = chunk.DataFields{Flags: chunk.Immediate, TSN: uint32(a.AckedTSN), PPID: e.config.PPID}.Append(e.beginPacket(a), []byte{0})
+			e.send(a, i)
+		}
+	}
+}
+
+// stopAsking is for an association whose peer has answered, or that has ended.
+func (e *Endpoint) stopAsking(a *association) {
+	if !a.isUnanswered {
+		return
+	}
+	a.isUnanswered = false
+	a.doubt.unanswered--
+	if a.doubt.unanswered == 0 {
+		e.doubts.answered = append(e.doubts.answered, a.doubt)
+	}
+}
+
+// endDoubts lets the gNBs go on whose peers have all answered. It commits.
+func (e *Endpoint) endDoubts() {
+	for len(e.doubts.answered) > 0 {
+		d := e.doubts.answered[0]
+		e.doubts.answered = e.doubts.answered[1:]
+		delete(e.doubts.byGNB, d.gnb)
+		for _, a := range d.members {
+			a.doubt = nil
+		}
+		for _, a := range d.members {
+			e.resume(a)
+		}
+		e.mem.Commit()
+	}
+}
+
+func (e *Endpoint) resume(a *association) {
+	if a.closed {
+		return
+	}
+	e.edit(a)
+	e.mem.Publish(a.id)
+	if a.State < bpf.StateEstablished {
+		return
+	}
+	e.resendAll(a)
+	a.UnackedPackets = max(a.UnackedPackets, 1) // the other host's last SACK may never have left
+	a.AckNow = true
+	e.markForFlush(a)
+	e.deliver(a)
+}
+
+// noteRepeatPastGap finds what no SACK of the peer's shows: another host has acknowledged DATA that
+// this one never got. The peer then takes our SACKs for old ones, and repeats what follows that DATA.
+func (e *Endpoint) noteRepeatPastGap(a *association, repeated bpf.CellID) {
+	if !e.config.Paired || repeated != e.firstBeyondGap(a) || a.held.full {
+		return
+	}
+	if a.repeatedAt == 0 || a.gapTSN != a.ReceivedTSN {
+		a.gapTSN = a.ReceivedTSN
+		a.repeatedAt = e.now
+	} else if e.now.Sub(a.repeatedAt) >= lostGapTime {
+		e.endAsStale(a)
+	}
+}
+
+func (e *Endpoint) endAsStale(a *association) {
+	e.doubts.stale++
+	e.sendAbort(a)
+	e.end(a, Stale)
+}
+
+// LetGo gives back the routes, and leaves the associations to another endpoint. No call may follow.
+func (e *Endpoint) LetGo() {
+	for _, a := range e.all {
+		if a == nil {
+			continue
+		}
+		e.edit(a)
+		for i := range pathIndex(bpf.MaxPaths) {
+			e.releasePath(a, i)
+		}
+		e.mem.Commit()
+	}
+}
