@@ -25,6 +25,8 @@ type GNB struct {
 	Passive bool
 	// RefuseHandover has it fail Handover Requests. Direct allows what only an AMF would do.
 	RefuseHandover, Direct bool
+	// TakesNewID lets a Path Switch Request Acknowledge change a UE's front ID, as it does between instances.
+	TakesNewID bool
 
 	world *World
 	index int

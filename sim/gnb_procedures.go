@@ -18,6 +18,14 @@ func (g *GNB) claimFrontID(leg *Leg, id ngap.AMFUEID, stream uint16) {
 	leg.stream = stream
 }
 
+// changeFrontID gives a leg another ID, and keeps its stream if it has one.
+func (g *GNB) changeFrontID(leg *Leg, id ngap.AMFUEID) {
+	if leg.via.fronts[leg.FrontID] == leg {
+		delete(leg.via.fronts, leg.FrontID)
+	}
+	g.claimFrontID(leg, id, leg.stream)
+}
+
 // answerHandoverRequest makes the target leg, or refuses to.
 func (g *GNB) answerHandoverRequest(via *association, id ngap.AMFUEID, stream uint16, pdu []byte, p probe) {
 	ue := g.world.ues[p.Serial]
@@ -37,6 +45,9 @@ func (g *GNB) answerHandoverRequest(via *association, id ngap.AMFUEID, stream ui
 // receiveForUE checks a message's IDs and stream against the leg, and acts on it.
 func (g *GNB) receiveForUE(leg *Leg, c ngap.Connection, stream uint16, pdu []byte, p probe, probed bool) {
 	w, ue, kind := g.world, leg.ue, g.world.message.Kind
+	if kind == ngap.PathSwitch.Success() && g.TakesNewID {
+		g.changeFrontID(leg, c.AMFID)
+	}
 	if leg.stream == 0 && (leg.FrontID == 0 || leg.FrontID == c.AMFID) {
 		g.claimFrontID(leg, c.AMFID, stream)
 	}
