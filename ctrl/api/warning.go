@@ -35,6 +35,9 @@ const (
 	WarnSecondAssociation WarningKind = "second_association"
 	WarnUnservedUEs       WarningKind = "unserved_ues"
 	WarnForeignPathSwitch WarningKind = "foreign_path_switch"
+	WarnInstanceSilent    WarningKind = "instance_silent"
+	WarnInstanceRefused   WarningKind = "instance_refused"
+	WarnInstanceAMF       WarningKind = "instance_amf"
 	WarnPathDown          WarningKind = "path_down"
 	WarnPeerSilent        WarningKind = "peer_silent"
 	WarnDataStuck         WarningKind = "data_stuck"
@@ -51,6 +54,7 @@ func WarningKinds() []WarningKind {
 		WarnHost, WarnHostRefuses, WarnNoXDP, WarnLostRedirects, WarnTableFull, WarnSteeringInGo, WarnDNS, WarnNoAMF, WarnAMFDown, WarnAMFRefuses,
 		WarnAMFOverloaded, WarnAMFUnavailable, WarnUpdateRefused, WarnDuplicateGUAMI, WarnRegionOnly, WarnUnequalSlices, WarnRuleSlice,
 		WarnUntold, WarnSetupFailed, WarnDuplicateGNB, WarnSecondAssociation, WarnUnservedUEs, WarnForeignPathSwitch,
+		WarnInstanceSilent, WarnInstanceRefused, WarnInstanceAMF,
 		WarnPathDown, WarnPeerSilent, WarnDataStuck, WarnPairAlone, WarnPairRefused, WarnPairDiffers, WarnPairBothActive, WarnPairStale,
 	}
 }

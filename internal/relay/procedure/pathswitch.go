@@ -23,19 +23,23 @@ func (p *Procedures) pathSwitch(from gnbs.Peer, m message) tally.Outcome {
 		p.indicateError(from, m, m.Connection(), ngap.CauseAbstractSyntax)
 		return tally.DropInvalid
 	}
+	if p.isOfAnotherInstance(source) {
+		return p.pathSwitchFromInstance(from, m, source, ran)
+	}
 	sessions := m.SessionsToSwitch()
 	fail := func(cause ngap.Cause) { p.ues.FailSwitch(g, ngap.Pair(source, ran), sessions, cause) }
 
-	ue, found := p.ues.ByFrontID(source)
-	if found {
-		ue = p.ues.Settle(ue)
-	}
-	if !found || !p.Memory.KnownToAMF(&ue) || !shm.HasAMFID(ue.Phase) {
+	ue, found := p.findSource(source)
+	if !found {
 		p.noteIfForeign(g, source)
 		fail(ngap.CauseUnknownLocalID)
 		return tally.DropUnknownUE
 	}
 	p.Post.SetSubject(ue.ID)
+	if ues.IsLent(ue) {
+		fail(ngap.CauseNoTransport)
+		return tally.DropMoving
+	}
 
 	backlog := p.gnbs.BacklogAt(g, ue.AMF, len(m.pdu))
 	if !g.Accepted.Has(ue.AMF) || backlog == gnbs.TooSlow {
@@ -64,14 +68,33 @@ func (p *Procedures) pathSwitch(from gnbs.Peer, m message) tally.Outcome {
 	return p.ues.ToAMF(m.Message, g, standIn)
 }
 
-// noteIfForeign tells the operator of a Path Switch with an ID that this instance never gives.
+// isOfAnotherInstance looks in the table too: a connection keeps its ID through a change of `instance`.
+func (p *Procedures) isOfAnotherInstance(source ngap.AMFUEID) bool {
+	if _, isMembers := p.instances.OwnerOf(source); !isMembers {
+		return false
+	}
+	_, isHere := p.ues.ByFrontID(source)
+	return !isHere
+}
+
+// findSource finds a connection that its AMF could move.
+func (p *Procedures) findSource(id ngap.AMFUEID) (bpf.UE, bool) {
+	ue, found := p.ues.ByFrontID(id)
+	if !found {
+		return ue, false
+	}
+	ue = p.ues.Settle(ue)
+	return ue, p.Memory.KnownToAMF(&ue) && shm.HasAMFID(ue.Phase)
+}
+
+// noteIfForeign tells the operator of a Path Switch with an ID that no listed instance gives.
 func (p *Procedures) noteIfForeign(g *gnbs.GNB, source ngap.AMFUEID) {
 	first, size := p.Config.FrontIDs()
 	if source < ngap.AMFUEID(first) || source >= ngap.AMFUEID(first+size) {
 		p.Incidents.Note(p.Clock(), "", api.Warning{
 			Kind:    api.WarnForeignPathSwitch,
-			Problem: fmt.Sprintf("Xn handovers fail from gNBs that are not behind this ngaplb; the latest was to %s", g.Label()),
-			Fix:     "put neighbouring gNBs behind one ngaplb, or have them hand over to each other by N2",
+			Problem: fmt.Sprintf("Xn handovers fail from gNBs that are not behind this ngaplb or one of its instances; the latest was to %s", g.Label()),
+			Fix:     "put the neighbouring gNBs behind ngaplb too, and list every ngaplb under `instances`; or have them hand over by N2",
 		})
 	}
 }
@@ -102,7 +125,7 @@ func (p *Procedures) toStandIn(from gnbs.Peer, m message, standIn bpf.UE) tally.
 	result := p.ues.ToGNB(m.Message, from.GNB, standIn)
 	endsSwitch := m.Procedure == ngap.PathSwitch || m.Procedure == ngap.ErrorIndication
 	if endsSwitch {
-		p.ues.Forget(standIn.ID)
+		p.ues.CancelSwitch(standIn)
 	}
 	return result
 }

@@ -6,6 +6,7 @@ import (
 	"ngaplb/bpf"
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/gnbs"
+	"ngaplb/internal/relay/instances"
 	"ngaplb/internal/relay/pool"
 	"ngaplb/internal/relay/post"
 	"ngaplb/internal/relay/tally"
@@ -18,9 +19,10 @@ import (
 // Procedures carries out the procedures on the parts below it.
 type Procedures struct {
 	*env.Env
-	pool *pool.Pool
-	gnbs *gnbs.Table
-	ues  *ues.Table
+	pool      *pool.Pool
+	gnbs      *gnbs.Table
+	ues       *ues.Table
+	instances *instances.Channel
 
 	// Scratch space, so that relaying allocates nothing. Each is filled by the function that names
 	// it, and passed on as an argument.
@@ -39,8 +41,8 @@ type message struct {
 }
 
 // New makes them.
-func New(e *env.Env, p *pool.Pool, g *gnbs.Table, u *ues.Table) *Procedures {
-	return &Procedures{Env: e, pool: p, gnbs: g, ues: u}
+func New(e *env.Env, p *pool.Pool, g *gnbs.Table, u *ues.Table, i *instances.Channel) *Procedures {
+	return &Procedures{Env: e, pool: p, gnbs: g, ues: u, instances: i}
 }
 
 // Receive takes one message, unless it must be held back and offered again.
@@ -55,7 +57,9 @@ func (p *Procedures) Receive(id sctp.ID, stream uint16, pdu []byte) (taken bool)
 	if result == tally.Held {
 		return false
 	}
-	p.count(from, m, result)
+	if result != tally.Kept {
+		p.count(from, m, result)
+	}
 	p.Post.TraceReceived(id, stream, pdu)
 	return true
 }

@@ -16,6 +16,9 @@ import (
 // only the sender's own.
 
 func (p *Procedures) strayUplink(from gnbs.Peer, m message) tally.Outcome {
+	if left, isLate := p.ues.ReportedAfterDeparture(from, m.Message); isLate {
+		return p.ues.ToAMF(m.Message, from.GNB, left)
+	}
 	if m.Kind != ngap.UEContextRelease.Success() {
 		return p.unknownUE(from, m)
 	}

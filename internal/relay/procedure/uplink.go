@@ -15,10 +15,12 @@ func (p *Procedures) uplink(from gnbs.Peer, m message) tally.Outcome {
 		return p.strayUplink(from, m)
 	}
 	p.Post.SetSubject(ue.ID)
-	switch ue.Phase {
-	case bpf.PhaseSwitching:
+	switch {
+	case ues.IsInquiry(ue):
+		return p.fromInquiry(m, ue)
+	case ue.Phase == bpf.PhaseSwitching:
 		return p.fromStandIn(from, m, ue)
-	case bpf.PhaseTarget:
+	case ue.Phase == bpf.PhaseTarget:
 		ue = p.fromTargetLeg(m, ue)
 	}
 

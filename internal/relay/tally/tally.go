@@ -1,12 +1,15 @@
 // Package tally counts what becomes of messages and UE connections.
 package tally
 
+import "ngaplb/internal/instancewire"
+
 // Outcome is what became of a message.
 type Outcome uint8
 
 // The outcomes.
 const (
 	Held Outcome = iota // not taken yet: it will be offered again
+	Kept                // taken, and counted once another instance has said where it goes
 	Relayed
 	Consumed
 	DropMalformed
@@ -22,6 +25,8 @@ const (
 	DropUELimit
 	DropUERate
 	DropOverload // its AMFs have asked to be spared it
+	DropInstanceSilent
+	DropMoving // its UE is in another Path Switch
 	outcomeCount
 )
 
@@ -40,6 +45,18 @@ var DropNames = map[Outcome]string{
 	DropUELimit:        "ue_limit",
 	DropUERate:         "ue_rate",
 	DropOverload:       "overload",
+	DropInstanceSilent: "instance_silent",
+	DropMoving:         "ue_moving",
+}
+
+// RefusalNames are the reasons for refusing a datagram, as the metrics give them.
+var RefusalNames = map[instancewire.Refusal]string{
+	instancewire.Damaged:      "instance_damaged",
+	instancewire.OtherVersion: "instance_version",
+	instancewire.WrongKey:     "instance_key",
+	instancewire.Foreign:      "instance_foreign",
+	instancewire.Replayed:     "instance_replayed",
+	instancewire.Stale:        "instance_stale",
 }
 
 // Release is why ngaplb ended a UE connection itself.
@@ -81,6 +98,10 @@ type Counts struct {
 	Unsent    uint64 // those, and copies, that found no room
 	Outcomes  [outcomeCount]uint64
 	Releases  [releaseCount]uint64
+
+	// On the channel to the other instances.
+	RefusedDatagrams [instancewire.RefusalCount]uint64
+	UnsentDatagrams  uint64
 }
 
 // Receive counts a message that was taken, and what became of it.

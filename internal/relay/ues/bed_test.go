@@ -10,6 +10,7 @@ import (
 	"ngaplb/bpf"
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/gnbs"
+	"ngaplb/internal/relay/instances"
 	"ngaplb/internal/relay/parttest"
 	"ngaplb/internal/relay/pool"
 	"ngaplb/internal/relay/ues"
@@ -47,7 +48,7 @@ func newBed(t *testing.T, more string) *bed {
 	b.pool = pool.New(b.Env, new(pool.Stored), func(pool.Stored) {})
 	b.pool.Reconcile()
 	b.gnbs = gnbs.New(b.Env, b.pool)
-	b.ues = ues.New(b.Env, b.pool, b.gnbs)
+	b.ues = ues.New(b.Env, b.pool, b.gnbs, instances.New(b.Env))
 	b.gnbs.Adopt()
 	b.here = b.setUp(1)
 	b.away = b.setUp(2)

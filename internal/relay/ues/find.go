@@ -55,7 +55,7 @@ func fitsRANID(ue bpf.UE, c ngap.Connection) bool {
 // mayGoByRANID tells whether a gNB that has not given a connection's front ID still means it.
 func mayGoByRANID(ue bpf.UE, c ngap.Connection) bool {
 	switch {
-	case !c.HasAMFID:
+	case !c.HasAMFID || CameAs(ue, c.AMFID):
 		return true
 	case ue.Phase == bpf.PhaseClosing: // some gNBs give ID 0 for a UE that has had no downlink message
 		return c.AMFID == 0
@@ -74,7 +74,7 @@ func (t *Table) FromGNBList(g *gnbs.GNB, item ngap.Connection) (bpf.UE, bool) {
 		}
 	}
 	ue, ok := t.ByRANID(g, item)
-	isContradicted := item.HasAMFID && shm.HasAMFID(ue.Phase)
+	isContradicted := item.HasAMFID && shm.HasAMFID(ue.Phase) && !CameAs(ue, item.AMFID)
 	return ue, ok && !isContradicted
 }
 

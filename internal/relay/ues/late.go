@@ -27,6 +27,9 @@ func HasJustLeft(ue bpf.UE, g *gnbs.GNB, c ngap.Connection) bool {
 // IsLateToSource tells an AMF's message that the Acknowledge has overtaken. An Error Indication for
 // it would have the AMF release the UE that it has just moved.
 func (t *Table) IsLateToSource(from gnbs.Peer, c ngap.Connection) bool {
+	if _, isAtAnotherInstance := t.justDeparted(from, c); isAtAnotherInstance {
+		return true
+	}
 	return slices.ContainsFunc(from.Departed(), func(id bpf.FrontID) bool {
 		ue, ok := t.Memory.UE(id)
 		isTheirs := shm.OnAMF(ue.Phase) && ue.AMF == from.AMF.Index && ue.AMFID == bpf.AMFUEID(c.AMFID)
@@ -36,8 +39,11 @@ func (t *Table) IsLateToSource(from gnbs.Peer, c ngap.Connection) bool {
 
 // isLateFromSource tells one of the reports that a gNB may send about a UE that has just left it.
 func isLateFromSource(g *gnbs.GNB, ue bpf.UE, m *ngap.Message) bool {
-	isReport := m.Procedure == ngap.NASNonDeliveryIndication || m.Procedure == ngap.SecondaryRATDataUsageReport
-	return isReport && HasJustLeft(ue, g, m.Connection()) && g.Accepted.Has(ue.AMF)
+	return isReport(m) && HasJustLeft(ue, g, m.Connection()) && g.Accepted.Has(ue.AMF)
+}
+
+func isReport(m *ngap.Message) bool {
+	return m.Procedure == ngap.NASNonDeliveryIndication || m.Procedure == ngap.SecondaryRATDataUsageReport
 }
 
 // EndAbandonedSource takes an Acknowledge that comes after its request was given up. The AMF has

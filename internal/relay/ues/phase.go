@@ -15,16 +15,18 @@ import (
 type event uint8
 
 const (
-	steered       event = iota // an AMF is chosen for its Initial UE Message, or chosen again
-	answered                   // the AMF gives its ID
-	commanded                  // the AMF sends a Release Command
-	takenOver                  // another AMF speaks for it
-	handoverAsked              // the AMF sends a Handover Request
-	handedOver                 // the target gNB acknowledges that
-	switchAsked                // a gNB sends a Path Switch Request
-	switched                   // the AMF acknowledges that
-	orphaned                   // its AMF has lost it, or ngaplb has ended it there
-	released                   // ngaplb sends its own Release Command
+	steered        event = iota // an AMF is chosen for its Initial UE Message, or chosen again
+	answered                    // the AMF gives its ID
+	commanded                   // the AMF sends a Release Command
+	takenOver                   // another AMF speaks for it
+	handoverAsked               // the AMF sends a Handover Request
+	handedOver                  // the target gNB acknowledges that
+	switchAsked                 // a gNB sends a Path Switch Request
+	sourceAsked                 // it does so for a UE of another instance
+	sourceAnswered              // that instance names the AMF
+	switched                    // the AMF acknowledges the request
+	orphaned                    // its AMF has lost it, or ngaplb has ended it there
+	released                    // ngaplb sends its own Release Command
 )
 
 type phases = []bpf.Phase
@@ -44,6 +46,8 @@ var moves = [...]struct {
 	{handedOver, phases{bpf.PhaseTarget}, bpf.PhaseActive},
 
 	{switchAsked, phases{bpf.PhaseFree}, bpf.PhaseSwitching},
+	{sourceAsked, phases{bpf.PhaseFree}, bpf.PhaseClosing}, // arrival.go says why
+	{sourceAnswered, phases{bpf.PhaseClosing}, bpf.PhaseSwitching},
 	// The source leg moves, whatever has become of it meanwhile.
 	{switched, phases{bpf.PhaseNew, bpf.PhaseReleasing, bpf.PhaseTarget, bpf.PhaseOrphan, bpf.PhaseClosing}, bpf.PhaseActive},
 	// If it is gone, the stand-in takes its place.

@@ -16,6 +16,10 @@ func (t *Table) Forget(id bpf.FrontID) { t.Memory.FreeUE(id) }
 
 // LetGo forgets a connection that its gNB has let go of. A stand-in takes its source with it.
 func (t *Table) LetGo(ue bpf.UE) {
+	if IsInquiry(ue) {
+		t.dropInquiry(ue, tally.DropUEReleased)
+		return
+	}
 	if ue.Phase == bpf.PhaseSwitching {
 		t.EndSource(ue)
 	}
@@ -30,6 +34,10 @@ func (t *Table) LetGoAndClear(ue bpf.UE) {
 
 // Replace ends a connection whose RAN ID its gNB has used again. It tells whether the AMF had it.
 func (t *Table) Replace(old bpf.UE) (hadReachedAMF bool) {
+	if IsLent(old) && old.Phase == bpf.PhaseActive { // its gNB has seen the handover through
+		t.depart(old)
+		return false
+	}
 	if shm.OnAMF(old.Phase) {
 		t.Counts.Releases[tally.ReleaseReplaced]++
 	}
@@ -40,6 +48,10 @@ func (t *Table) Replace(old bpf.UE) (hadReachedAMF bool) {
 
 // End releases a connection at both ends, now.
 func (t *Table) End(ue bpf.UE, why tally.Release) {
+	if IsInquiry(ue) {
+		t.FailInquiry(ue, ngap.CauseNoTransport, tally.DropUEReleased)
+		return
+	}
 	t.clearAtAMF(ue)
 	switch ue.Phase {
 	case bpf.PhaseSwitching:

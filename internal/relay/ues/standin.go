@@ -2,6 +2,7 @@ package ues
 
 import (
 	"ngaplb/bpf"
+	"ngaplb/internal/instancewire"
 	"ngaplb/internal/relay/gnbs"
 	"ngaplb/internal/relay/tally"
 	"ngaplb/ngap"
@@ -31,15 +32,21 @@ func (t *Table) BeginSwitch(ue bpf.UE, g *gnbs.GNB, ran ngap.RANID, sessions []n
 		return bpf.UE{}, false
 	}
 
+	standIn = t.keepSessions(standIn, sessions)
+	ue.Partner = standIn.ID
+	t.Memory.PutUE(ue)
+	return standIn, true
+}
+
+// keepSessions stores a stand-in with the sessions that a Failure must list.
+func (t *Table) keepSessions(standIn bpf.UE, sessions []ngap.PDUSessionID) bpf.UE {
 	kept := make([]byte, len(sessions))
 	for i, session := range sessions {
 		kept[i] = byte(session)
 	}
 	t.Memory.PutRecord(&standIn.Waiting, kept) // without room, a failure lists no real session
 	t.Memory.PutUE(standIn)
-	ue.Partner = standIn.ID
-	t.Memory.PutUE(ue)
-	return standIn, true
+	return standIn
 }
 
 // CompleteSwitch takes the AMF's Acknowledge, and re-anchors the UE where its stand-in was.
@@ -49,11 +56,14 @@ func (t *Table) CompleteSwitch(standIn bpf.UE, acknowledge *ngap.Message) bpf.UE
 		t.Forget(standIn.ID)
 		t.gnbs.NoteDeparture(ue.GNB, ue.ID)
 	} else {
-		// The source has gone meanwhile. The gNB takes its ID from the Acknowledge, so the stand-in's serves.
+		// The source has gone, or is another instance's. The gNB takes its ID from the Acknowledge, so
+		// the stand-in's serves.
 		ue = standIn
 		t.Memory.PutRecord(&ue.Waiting, nil)
 	}
-	ue.LastGNB, ue.LastRAN = ue.GNB, ue.RAN
+	if !isArrival(standIn) {
+		ue.LastGNB, ue.LastRAN = ue.GNB, ue.RAN
+	}
 	ue = t.anchored(ue, t.gnbs.At(standIn.GNB), standIn.AMF)
 	move(&ue, switched)
 	ue.RAN = standIn.RAN
@@ -67,11 +77,21 @@ func (t *Table) CompleteSwitch(standIn bpf.UE, acknowledge *ngap.Message) bpf.UE
 		ue.Partner = 0
 	}
 	t.Memory.PutUE(ue) // the stand-in has made room in the index
+	t.tellSource(standIn, instancewire.Moved)
 	return ue
 }
 
-// IsMoving tells a connection whose Path Switch is unanswered.
+// CancelSwitch takes the AMF's Failure, after which the UE is where it was.
+func (t *Table) CancelSwitch(standIn bpf.UE) {
+	t.tellSource(standIn, instancewire.Stayed)
+	t.Forget(standIn.ID)
+}
+
+// IsMoving tells a connection whose Path Switch is unanswered, here or at another instance.
 func (t *Table) IsMoving(ue bpf.UE) bool {
+	if IsLent(ue) {
+		return true
+	}
 	standIn, ok := t.Memory.UE(ue.Partner)
 	return ok && StandsInFor(standIn, ue)
 }
@@ -83,6 +103,7 @@ func StandsInFor(entry, ue bpf.UE) bool {
 
 // EndSource releases the leg that a stand-in came from, unless a later switch has taken it over.
 func (t *Table) EndSource(standIn bpf.UE) {
+	t.tellSource(standIn, instancewire.Lost)
 	source, ok := t.ByFrontID(ngap.AMFUEID(standIn.Partner))
 	if !ok || source.Partner != standIn.ID {
 		return
@@ -99,8 +120,10 @@ func (t *Table) LoseSwitch(standIn bpf.UE) {
 	t.abandonSwitch(standIn)
 }
 
-// abandonSwitch fails a request, and leaves the source as it is.
+// abandonSwitch fails a request, and leaves the source as it is. One at another instance is ended,
+// since a late Acknowledge could not find it.
 func (t *Table) abandonSwitch(standIn bpf.UE) {
+	t.tellSource(standIn, instancewire.Lost)
 	var sessions []ngap.PDUSessionID
 	for _, session := range t.Memory.AppendRecord(nil, standIn.Waiting) {
 		sessions = append(sessions, ngap.PDUSessionID(session))

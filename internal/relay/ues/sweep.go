@@ -6,6 +6,7 @@ import (
 	"ngaplb/bpf"
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/tally"
+	"ngaplb/ngap"
 )
 
 // sweeper walks the UE table. The loss of a gNB or an AMF only changes an epoch, which takes all
@@ -122,6 +123,8 @@ func (t *Table) sweepUE(id bpf.FrontID, now bpf.Instant) (done bool) {
 	case ue.Phase == bpf.PhaseSwitching:
 		t.LoseSwitch(ue)
 	case !t.isOverdue(&ue, now):
+	case IsInquiry(ue): // instances.timeout is the longer, or restarts have renewed it
+		t.FailInquiry(ue, ngap.CauseNoTransport, tally.DropInstanceSilent)
 	case ue.Phase == bpf.PhaseNew:
 		t.End(ue, tally.ReleaseTimeout)
 	default: // the gNB never answered

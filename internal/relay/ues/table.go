@@ -7,8 +7,10 @@ package ues
 import (
 	"ngaplb/bpf"
 	"ngaplb/bpf/shm"
+	"ngaplb/internal/recent"
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/gnbs"
+	"ngaplb/internal/relay/instances"
 	"ngaplb/internal/relay/pool"
 	"ngaplb/ngap"
 )
@@ -16,11 +18,13 @@ import (
 // Table is the UE connections.
 type Table struct {
 	*env.Env
-	pool *pool.Pool
-	gnbs *gnbs.Table
+	pool      *pool.Pool
+	gnbs      *gnbs.Table
+	instances *instances.Channel
 
 	sweeper   sweeper
 	evictions [bpf.MaxAMFs]eviction
+	departed  *recent.Map[pairAt, bpf.UE]
 
 	// Scratch space, so that relaying allocates nothing.
 	out  []byte
@@ -28,9 +32,10 @@ type Table struct {
 }
 
 // New goes on with whatever connections the memory holds.
-func New(e *env.Env, p *pool.Pool, g *gnbs.Table) *Table {
-	t := &Table{Env: e, pool: p, gnbs: g}
+func New(e *env.Env, p *pool.Pool, g *gnbs.Table, i *instances.Channel) *Table {
+	t := &Table{Env: e, pool: p, gnbs: g, instances: i, departed: recent.New[pairAt, bpf.UE](keptDepartures)}
 	t.HurrySweeper()
+	t.reopenQuestions()
 	return t
 }
 

@@ -27,26 +27,53 @@ func MustWait(ue bpf.UE, m *ngap.Message) bool {
 
 // KeepWaiting stores a message for SendWaiting. It releases the UE if it cannot.
 func (t *Table) KeepWaiting(ue bpf.UE, m *ngap.Message) tally.Outcome {
+	kept := t.keep(ue, m)
+	if !kept {
+		t.End(ue, tally.ReleaseUndeliverable)
+		return tally.DropQueueFull
+	}
+	return tally.Relayed
+}
+
+// keep adds a message to a connection's record, if there is room.
+func (t *Table) keep(ue bpf.UE, m *ngap.Message) (ok bool) {
 	pdu := m.Append(nil)
 	kept := t.Memory.AppendRecord(nil, ue.Waiting)
 	kept = binary.BigEndian.AppendUint32(kept, uint32(len(pdu)))
 	kept = append(kept, pdu...)
 	if len(kept) > maxWaiting || !t.Memory.Admits(0, 0, len(kept)) {
-		t.End(ue, tally.ReleaseUndeliverable)
-		return tally.DropQueueFull
+		return false
 	}
 	return t.storeWaiting(ue, kept)
 }
 
-func (t *Table) storeWaiting(ue bpf.UE, kept []byte) tally.Outcome {
-	stored := t.Memory.PutRecord(&ue.Waiting, kept)
-	if !stored {
-		t.End(ue, tally.ReleaseUndeliverable)
-		return tally.DropQueueFull
+func (t *Table) storeWaiting(ue bpf.UE, kept []byte) (stored bool) {
+	stored = t.Memory.PutRecord(&ue.Waiting, kept)
+	if stored {
+		t.Memory.PutUE(ue)
 	}
-	t.Memory.PutUE(ue)
-	return tally.Relayed
+	return stored
 }
+
+// scanFirst scans the first message of a record, and gives the rest.
+func scanFirst(kept []byte, m *ngap.Message) (rest []byte) {
+	end := lengthSize + int(binary.BigEndian.Uint32(kept))
+	_ = m.Scan(kept[lengthSize:end]) // it was scanned before it was stored
+	return kept[end:]
+}
+
+// keptBy gives all the messages in a connection's record.
+func (t *Table) keptBy(ue bpf.UE) (all []*ngap.Message) {
+	for kept := t.Memory.AppendRecord(nil, ue.Waiting); len(kept) > 0; {
+		m := new(ngap.Message)
+		kept = scanFirst(kept, m)
+		all = append(all, m)
+	}
+	return all
+}
+
+// KeptSize is about the octets of those messages.
+func (t *Table) KeptSize(ue bpf.UE) int { return len(t.Memory.AppendRecord(nil, ue.Waiting)) }
 
 // awaitsInitial tells whether a connection's Initial UE Message has yet to be sent.
 func (t *Table) awaitsInitial(ue *bpf.UE) bool {
@@ -66,8 +93,7 @@ func (t *Table) SendWaiting(id bpf.FrontID) {
 	var m ngap.Message
 	kept := t.Memory.AppendRecord(nil, ue.Waiting)
 	for len(kept) > 0 {
-		end := lengthSize + int(binary.BigEndian.Uint32(kept))
-		_ = m.Scan(kept[lengthSize:end]) // it was scanned before it was stored
+		rest := scanFirst(kept, &m)
 		if m.IDCount() > 0 && !shm.HasAMFID(ue.Phase) {
 			break
 		}
@@ -79,7 +105,10 @@ func (t *Table) SendWaiting(id bpf.FrontID) {
 			t.Forget(id)
 			return
 		}
-		kept = kept[end:]
+		kept = rest
 	}
-	t.storeWaiting(ue, kept)
+	stored := t.storeWaiting(ue, kept)
+	if !stored {
+		t.End(ue, tally.ReleaseUndeliverable)
+	}
 }

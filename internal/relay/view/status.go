@@ -82,6 +82,10 @@ func (v *View) addReasons(s *api.Status, kernel *bpf.Counters) {
 		s.Drops[sctp.Drop(reason).String()] += n
 	}
 	s.Drops["no_room_to_send"] = v.env.Counts.Unsent
+	for why, name := range tally.RefusalNames {
+		s.Drops[name] = v.env.Counts.RefusedDatagrams[why]
+	}
+	s.Drops["instance_unsent"] = v.env.Counts.UnsentDatagrams
 	s.Retransmissions = stats.Retransmissions
 }
 

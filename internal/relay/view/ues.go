@@ -4,6 +4,7 @@ import (
 	"ngaplb/bpf"
 	"ngaplb/bpf/shm"
 	"ngaplb/ctrl/api"
+	"ngaplb/internal/relay/ues"
 	"ngaplb/ngap"
 )
 
@@ -25,11 +26,19 @@ func (v *View) UEs(f api.Filter) (api.Page[api.UE], error) {
 		}
 		ue := memory.UEs[i]
 		isLive := v.gnbs.At(ue.GNB) != nil && memory.KnownToGNB(&ue)
-		if !isLive || !m.takes(ue) || !takesState(f, ue.Phase.String()) {
+		if !isLive || !m.takes(ue) || !takesState(f, phaseShown(ue)) {
 			return api.UE{}, false
 		}
 		return v.describeUE(ue), true
 	}), nil
+}
+
+// phaseShown shows an inquiry as what it is to the operator, and not as it is stored.
+func phaseShown(ue bpf.UE) string {
+	if ues.IsInquiry(ue) {
+		return bpf.PhaseSwitching.String()
+	}
+	return ue.Phase.String()
 }
 
 func (m Match) takes(ue bpf.UE) bool {
@@ -43,7 +52,7 @@ func (m Match) takes(ue bpf.UE) bool {
 func (v *View) describeUE(ue bpf.UE) api.UE {
 	out := api.UE{
 		FrontID: ue.ID, GNB: ue.GNB, GNBName: v.gnbs.At(ue.GNB).Name(),
-		State: ue.Phase.String(), Why: ue.Why.String(), Reason: v.reasonFor(ue),
+		State: phaseShown(ue), Why: ue.Why.String(), Reason: v.reasonFor(ue),
 	}
 	if shm.OnAMF(ue.Phase) {
 		out.AMF = v.AMFName(ue.AMF)

@@ -12,6 +12,7 @@ import (
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/gnbs"
 	"ngaplb/internal/relay/pool"
+	"ngaplb/internal/relay/warning"
 	"ngaplb/ngap/node"
 	"ngaplb/routing"
 	"ngaplb/sctp"
@@ -47,18 +48,24 @@ type Endpoint interface {
 	Trouble(sctp.ID) (sctp.Trouble, sctp.Flow)
 }
 
+// Instances is those of instances.Channel.
+type Instances interface {
+	Findings() []warning.Finding
+}
+
 // ExplainWay says which way a path's packets go, and why.
 type ExplainWay func(sctp.Flow) (api.Way, string)
 
 // View looks at one relay.
 type View struct {
-	env      *env.Env
-	pool     Pool
-	gnbs     GNBs
-	endpoint Endpoint
+	env       *env.Env
+	pool      Pool
+	gnbs      GNBs
+	instances Instances
+	endpoint  Endpoint
 }
 
 // New makes one.
-func New(e *env.Env, p Pool, g GNBs, endpoint Endpoint) *View {
-	return &View{env: e, pool: p, gnbs: g, endpoint: endpoint}
+func New(e *env.Env, p Pool, g GNBs, i Instances, endpoint Endpoint) *View {
+	return &View{env: e, pool: p, gnbs: g, instances: i, endpoint: endpoint}
 }

@@ -27,7 +27,7 @@ func (v *View) findings() (all []warning.Finding) {
 	if len(members) == 0 {
 		all = append(all, found(api.WarnNoAMF, 0, "the pool has no AMF", "add one with `ngaplb ctl amf add`, or to the configuration"))
 	}
-	all = slices.Concat(all, v.env.Incidents.Recent(v.env.Clock()), v.compareAMFs(), v.untold(), v.transportFindings())
+	all = slices.Concat(all, v.env.Incidents.Recent(v.env.Clock()), v.compareAMFs(), v.untold(), v.transportFindings(), v.instances.Findings())
 	if !v.pool.Table().Policy.Whole && v.env.Config.FastPath {
 		all = append(all, found(api.WarnSteeringInGo, 0, "the pool is too large for the kernel's steering table, so the daemon steers every new UE",
 			fmt.Sprintf("keep it within %d GUAMIs, %d PLMNs and, if the AMFs differ in them, %d slices", bpf.MaxGUAMIs, bpf.MaxPLMNs, bpf.MaxSlices)))
