@@ -16,6 +16,7 @@ import (
 	"ngaplb/ctrl/config"
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/gnbs"
+	"ngaplb/internal/relay/instances"
 	"ngaplb/internal/relay/pool"
 	"ngaplb/internal/relay/post"
 	"ngaplb/internal/relay/procedure"
@@ -56,6 +57,7 @@ type Relay struct {
 	env        *env.Env
 	pool       *pool.Pool
 	gnbs       *gnbs.Table
+	instances  *instances.Channel
 	ues        *ues.Table
 	procedures *procedure.Procedures
 	view       *view.View
@@ -74,9 +76,10 @@ func New(environment Environment, cfg *config.Config, present []netip.Addr) *Rel
 
 	r.pool = pool.New(r.env, (*pool.Stored)(&r.Pool), func(s pool.Stored) { r.Save(Pool(s)) })
 	r.gnbs = gnbs.New(r.env, r.pool)
-	r.ues = ues.New(r.env, r.pool, r.gnbs)
-	r.procedures = procedure.New(r.env, r.pool, r.gnbs, r.ues)
-	r.view = view.New(r.env, r.pool, r.gnbs, r.SCTP)
+	r.instances = instances.New(r.env)
+	r.ues = ues.New(r.env, r.pool, r.gnbs, r.instances)
+	r.procedures = procedure.New(r.env, r.pool, r.gnbs, r.ues, r.instances)
+	r.view = view.New(r.env, r.pool, r.gnbs, r.instances, r.SCTP)
 
 	r.gnbs.Adopt()
 	r.configure()

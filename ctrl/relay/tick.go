@@ -22,6 +22,7 @@ func (r *Relay) Tick() (busy bool) {
 		}
 		r.gnbs.TellOfChanges()
 	}
+	r.tickInstances(now)
 	return r.ues.Sweep(now)
 }
 
