@@ -283,6 +283,9 @@ func (d *daemon) reload(next *config.Config) error {
 	if _, err := host.Look(nil, nil, next.Interfaces, nil); err != nil {
 		return err
 	}
+	if err := d.configureInstances(next); err != nil {
+		return err
+	}
 	if next.Timers.DNSRefresh != d.config.Timers.DNSRefresh {
 		d.dns.stopAll() // hostChanged starts them again, at the new pace
 	}
