@@ -16,6 +16,7 @@ import (
 	"ngaplb/ctrl/config"
 	"ngaplb/internal/relay/env"
 	"ngaplb/internal/relay/gnbs"
+	"ngaplb/internal/relay/instances"
 	"ngaplb/internal/relay/pool"
 	"ngaplb/internal/relay/post"
 	"ngaplb/internal/relay/procedure"
@@ -57,6 +58,7 @@ type Relay struct {
 	env        *env.Env
 	pool       *pool.Pool
 	gnbs       *gnbs.Table
+	instances  *instances.Channel
 	ues        *ues.Table
 	procedures *procedure.Procedures
 	view       *view.View
@@ -85,9 +87,10 @@ func start(r *Relay, cfg *config.Config) *Relay {
 
 	r.pool = pool.New(r.env, (*pool.Stored)(&r.Pool), func(s pool.Stored) { r.Save(Pool(s)) })
 	r.gnbs = gnbs.New(r.env, r.pool)
-	r.ues = ues.New(r.env, r.pool, r.gnbs)
-	r.procedures = procedure.New(r.env, r.pool, r.gnbs, r.ues)
-	r.view = view.New(r.env, r.pool, r.gnbs, r.SCTP)
+	r.instances = instances.New(r.env)
+	r.ues = ues.New(r.env, r.pool, r.gnbs, r.instances)
+	r.procedures = procedure.New(r.env, r.pool, r.gnbs, r.ues, r.instances)
+	r.view = view.New(r.env, r.pool, r.gnbs, r.instances, r.SCTP)
 
 	r.gnbs.Adopt()
 	if r.isCopy {
