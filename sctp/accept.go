@@ -112,6 +112,7 @@ func (e *Endpoint) onCookieEcho(p *packet, c chunk.TLV) *association {
 		e.reply(p, a.PeerTag, chunk.CookieAck, 0, nil) // case D: the first was lost
 		return a
 	}
+	state.Created = e.ownTimeOf(state.Created)
 	if late := e.now.Sub(state.Created) - cookieLife; late > 0 {
 		e.drops[DropStaleCookie]++
 		staleness := binary.BigEndian.AppendUint32(nil, uint32(min(late.Microseconds(), math.MaxUint32)))

@@ -27,7 +27,7 @@ const (
 type doubts struct {
 	byGNB      map[bpf.GNBID]*doubt
 	answered   []*doubt // those that the next Flush ends
-	since      bpf.Instant
+	since      bpf.Instant // when it began
 	askAt      bpf.Instant
 	askSpacing time.Duration
 	stale      uint64
@@ -70,7 +70,8 @@ func (e *Endpoint) beginDoubt(a *association) {
 		return
 	}
 	if e.doubts.byGNB == nil {
-		e.doubts = doubts{byGNB: make(map[bpf.GNBID]*doubt), since: e.now, askSpacing: firstAskSpacing}
+		e.doubts.byGNB = make(map[bpf.GNBID]*doubt)
+		e.doubts.askSpacing = firstAskSpacing
 	}
 	if e.doubts.byGNB[a.GNB] == nil {
 		e.doubts.byGNB[a.GNB] = &doubt{gnb: a.GNB}
@@ -177,6 +178,15 @@ func (e *Endpoint) noteRepeatPastGap(a *association, repeated bpf.CellID) {
 	} else if e.now.Sub(a.repeatedAt) >= lostGapTime {
 		e.endAsStale(a)
 	}
+}
+
+// ownTimeOf takes a cookie that the other host made, by its own clock, to be as old as this endpoint.
+func (e *Endpoint) ownTimeOf(created bpf.Instant) bpf.Instant {
+	isOwn := e.doubts.since <= created && created <= e.now
+	if e.config.IsCopy && !isOwn {
+		return e.doubts.since
+	}
+	return created
 }
 
 func (e *Endpoint) endAsStale(a *association) {

@@ -161,6 +161,7 @@ func New(mem *shm.Memory, clock func() bpf.Instant, wire Wire, handler Handler, 
 		searches: make(map[addressPair]sharedSearch),
 		probes:   make(map[chunk.Header]probe),
 	}
+	e.doubts.since = e.now
 	e.Configure(config)
 	e.loadCookieKeys()
 	for id := ID(1); int(id) < len(e.all); id++ {

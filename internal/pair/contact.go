@@ -122,6 +122,7 @@ func (n *Node) meet(h *hello) {
 	n.Log.Info("the other host of the pair answers", "peer", n.config.Peer, "version", h.Release)
 	n.other = &contact{roundTrip: time.Hour}
 	n.helloAt, n.settingsAt = 0, 0
+	n.forgetBars()
 }
 
 func (n *Node) hear(h *hello) {

@@ -2,6 +2,7 @@ package pair
 
 import (
 	"cmp"
+	"maps"
 	"time"
 
 	"ngaplb/bpf"
@@ -71,7 +72,17 @@ func (n *Node) refuse(f *Fault) {
 	if last, isKnown := n.faults[f.Reason]; !isKnown || n.now.Sub(last.at) > faultLife {
 		n.Log.Warn("refused a datagram on the pair's link", "reason", f.Reason, "problem", f.Problem)
 	}
+	if isBar(f.Reason) {
+		n.forgetBars()
+	}
 	n.faults[f.Reason] = datedFault{*f, n.now}
+}
+
+// isBar tells a fault that keeps two daemons apart, and comes with each hello until it is mended.
+func isBar(r Refusal) bool { return r == WrongKey || r == OtherVersion || r == OtherTables }
+
+func (n *Node) forgetBars() {
+	maps.DeleteFunc(n.faults, func(r Refusal, _ datedFault) bool { return isBar(r) })
 }
 
 // isLeaderFresh fails sooner than the other daemon counts as silent: a follower cannot tell a dead leader from one that has gone on alone.
@@ -113,16 +124,13 @@ func (n *Node) noteState() {
 	n.wasState = state
 }
 
-// bars are the faults that keep two daemons from hearing each other, the most telling first.
-var bars = [...]Refusal{OtherVersion, WrongKey, OtherTables, Foreign, Damaged}
-
 func (n *Node) reason() string {
 	c := n.other
 	switch {
 	case n.state() == Syncing:
 		return "the copy is under way"
 	case c == nil:
-		for _, reason := range bars {
+		for _, reason := range Refusals() {
 			if f, isKnown := n.faults[reason]; isKnown && n.now.Sub(f.at) < n.silence() {
 				return f.Problem
 			}
@@ -170,9 +178,8 @@ func (n *Node) Status() Status {
 	return status
 }
 
-// isRecent lets a fault go at once that kept the daemons apart, and was mended.
 func (n *Node) isRecent(f datedFault) bool {
-	if f.Reason == WrongKey || f.Reason == OtherVersion || f.Reason == OtherTables {
+	if isBar(f.Reason) {
 		return n.now.Sub(f.at) < n.silence()
 	}
 	return n.now.Sub(f.at) < faultLife
