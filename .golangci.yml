@@ -37,7 +37,7 @@ linters:
           list-mode: lax
           deny: [{pkg: net}, {pkg: os}, {pkg: syscall}, {pkg: golang.org/x/sys}]
           allow: [net/netip]
-        # The parts' order: tally, warning, post, env, (parttest), pool, gnbs, ues, procedure, view.
+        # The parts' order: tally, warning, post, env, (parttest), pool, gnbs, instances, ues, procedure, view.
         before-warning:
           files: ["**/internal/relay/tally/**"]
           deny: [{pkg: ngaplb/internal/relay/warning}]
@@ -53,6 +53,9 @@ linters:
         before-gnbs:
           files: ["**/internal/relay/{tally,warning,post,env,parttest,pool}/**"]
           deny: [{pkg: ngaplb/internal/relay/gnbs}]
+        before-instances:
+          files: ["**/internal/relay/{tally,warning,post,env,parttest,pool,gnbs}/**"]
+          deny: [{pkg: ngaplb/internal/relay/instances}]
         before-ues:
           files: ["**/internal/relay/**", "!**/internal/relay/{ues,procedure,view}/**"]
           deny: [{pkg: ngaplb/internal/relay/ues}]

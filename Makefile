@@ -14,7 +14,7 @@ C_FLAGS := -O2 -Wall -Werror
 # $(call go_build,OUTPUT,VERSION,FLAGS)
 go_build = $(GO) build -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
 
-.PHONY: build demo test test-tools networks bench soak fuzz generate lint api provision clean
+.PHONY: build demo test test-tools networks pair bench soak fuzz generate lint api provision clean
 
 build:
 	$(call go_build,bin/ngaplb,$(VERSION))
@@ -32,6 +32,10 @@ test: test-tools
 # Every kind of host, on this kernel and in both guests.
 networks: test-tools
 	RUN=^TestHost scripts/test host 6.1 6.12
+
+# All that is about a pair, with 50 power cuts, on this kernel and in both guests.
+pair: test-tools
+	NGAPLB_POWER_CUTS=50 RUN=^TestPair scripts/test host 6.1 6.12
 
 test-tools: provision $(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel $(TOOLS)/ngaplb-next $(TOOLS)/ngaplb-released
 	$(call go_build,$(TOOLS)/ngaplb,$(VERSION))
@@ -78,7 +82,7 @@ soak: test-tools
 
 FUZZ_TIME ?= 30s
 fuzz:
-	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse internal/ip:FuzzRead ctrl/relay:FuzzMessage capture:FuzzRead; do \
+	@for target in sctp:FuzzInput ngap:FuzzScan ngap/node:FuzzReaders ctrl/config:FuzzParse internal/ip:FuzzRead ctrl/relay:FuzzMessage capture:FuzzRead internal/pair:FuzzApply; do \
 		$(GO) test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZ_TIME) "./$${target%:*}" || exit; done
 
 generate: provision

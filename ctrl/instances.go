@@ -12,8 +12,9 @@ import (
 
 // instances is the daemon's end of the channel to the other instances.
 type instances struct {
-	key    config.Key
-	socket *udpsock.Socket // nil without `instances`
+	key       config.Key
+	socket    *udpsock.Socket // nil without `instances`
+	lateError error
 }
 
 // openInstances runs once, before the first relay is made.
@@ -74,7 +75,23 @@ func (d *daemon) bindInstances(r *relay.Relay) {
 }
 
 // flushInstances runs after each batch of work has been committed.
-func (d *daemon) flushInstances() { d.relay.FlushDatagrams(d.instances.send) }
+func (d *daemon) flushInstances() {
+	if d.isPaired() {
+		d.relay.FlushDatagrams(d.withholdDatagram)
+	} else {
+		d.relay.FlushDatagrams(d.instances.send)
+	}
+}
+
+// withholdDatagram waits for the standby, since the other instance acts on what it is told. It gives
+// the error of an earlier one.
+func (d *daemon) withholdDatagram(to netip.AddrPort, data []byte) error {
+	i := &d.instances
+	d.pair.node.Withhold(func() { i.lateError = i.send(to, data) })
+	err := i.lateError
+	i.lateError = nil
+	return err
+}
 
 func (i *instances) send(to netip.AddrPort, data []byte) error {
 	if i.socket == nil { // a reload has closed it since this was queued

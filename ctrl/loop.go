@@ -195,11 +195,11 @@ func (d *daemon) flush() {
 	if poolChanged || d.devices.hasNewArrival { // the answers to what is queued must find the datapath ready
 		d.hostChanged()
 	}
+	d.flushInstances()
 	if d.isPaired() {
 		d.flushPair()
 	}
 	d.host.Flush()
-	d.flushInstances()
 }
 
 func (d *daemon) tick(now bpf.Instant) {

@@ -14,13 +14,14 @@ import (
 	"ngaplb/ctrl/relay"
 	"ngaplb/internal/pair"
 	"ngaplb/internal/rawsock"
+	"ngaplb/internal/udpsock"
 )
 
 // pairing is the daemon's part in a pair. Without one its node is nil.
 type pairing struct {
 	node      *pair.Node
 	key       config.Key
-	socket    *rawsock.UDP
+	socket    *udpsock.Polled
 	sendError error // of the latest datagram
 	hop       bpf.HopID
 	// idle is the empty tables of the relay that stands in while this host does not serve.
@@ -43,7 +44,7 @@ func (d *daemon) openPair() (err error) {
 		return nil
 	}
 	local := d.config.Pair.LocalEnd()
-	d.pair.socket, err = rawsock.OpenUDP(local, d.host.View().VRF(local.Addr()))
+	d.pair.socket, err = udpsock.OpenPolled(local, d.host.View().VRF(local.Addr()))
 	if err != nil {
 		return fmt.Errorf("cannot open the pair's link at %v: %w; if another program has that port, set pair.port on both hosts", local, err)
 	}
@@ -155,8 +156,13 @@ func (d *daemon) announce(now bpf.Instant) {
 	p.announceAt = now.Add(announcementSpacing)
 	view := d.host.View()
 	for _, addr := range append(d.config.ListenAddrs(), d.config.SourceAddrs()...) {
-		if link := view.Links[view.Holders[addr]]; link != nil && link.Attrs().EncapType == "ether" {
-			_ = p.announcer.Announce(addr, link.Attrs().Index, link.Attrs().HardwareAddr) // its link may be down
+		link := view.Links[view.Holders[addr]]
+		if link == nil || link.Attrs().EncapType != "ether" {
+			continue
+		}
+		err := p.announcer.Announce(addr, link.Attrs().Index, link.Attrs().HardwareAddr)
+		if err != nil && p.announcements == 0 {
+			d.log.Warn("cannot tell the neighbours that an address is here", "address", addr, "error", err)
 		}
 	}
 }

@@ -89,6 +89,7 @@ func (d *daemon) describeStandIn(s *api.Status) {
 
 func healthInPair(ofRelay api.Health, p *api.Pair) api.Health {
 	areBothActive := p.Role == api.RoleActive && p.PeerRole == api.RoleActive
+	isSound := p.State == api.InSync && !areBothActive && p.GNBsInDoubt == 0
 	switch {
 	case p.Role == api.RoleStandby:
 		return api.Standby
@@ -96,7 +97,7 @@ func healthInPair(ofRelay api.Health, p *api.Pair) api.Health {
 		return api.Degraded
 	case !p.Serving:
 		return api.Down
-	case ofRelay == api.OK && (p.State != api.InSync || areBothActive):
+	case ofRelay == api.OK && !isSound:
 		return api.Degraded
 	}
 	return ofRelay
@@ -121,6 +122,10 @@ func (d *daemon) pairWarnings(p *api.Pair, node *pair.Status) (warnings []api.Wa
 	}
 	if len(node.Differences) > 0 {
 		add(api.WarnPairDiffers, "the other host's configuration differs in "+strings.Join(node.Differences, ", "), "give both the same, and reload")
+	}
+	if p.GNBsInDoubt > 0 {
+		add(api.WarnPairStale, fmt.Sprintf("%d gNBs wait for all their peers to answer since the takeover", p.GNBsInDoubt),
+			"if this lasts, see that the network brings packets for both addresses to this host")
 	}
 	if stale := d.pair.stale; stale.total > 0 && host.Now().Sub(stale.latestAt) < staleWarningTime {
 		add(api.WarnPairStale, fmt.Sprintf("%d gNBs were aborted, since their state on this host could not be shown to be current", stale.total),

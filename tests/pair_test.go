@@ -68,6 +68,33 @@ func TestPairRelaysInXDP(t *testing.T) {
 	}
 }
 
+func TestPairWorksOnOtherLinksAndHosts(t *testing.T) {
+	for name, prepare := range map[string]func(*pairBed, *pairHost){
+		"IPv6":   func(b *pairBed, _ *pairHost) { b.linkPrefix = "fd00:3::" },
+		"narrow": func(b *pairBed, h *pairHost) { b.run(h.ns, "ip link set pair mtu 1000") },
+		"through the stack": func(b *pairBed, h *pairHost) {
+			b.run(h.ns, "ip rule add to 10.0.3.0/24 ipproto udp lookup main")
+		},
+		"no other addresses": func(b *pairBed, h *pairHost) { b.run(h.ns, "ip addr flush dev front", "ip addr flush dev back") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := newPairBed(t, 2)
+			b.amfs[1].Profile.GUAMIs[0].Set = 2
+			for _, h := range b.hosts() {
+				prepare(b, h)
+			}
+			b.startPair(3)
+			load := b.startCarrier(100 / slack)
+			b.progress(load, 100)
+			b.failOver()
+			b.rejoin()
+			b.progress(load, 100)
+			b.finishPair(load)
+		})
+	}
+}
+
 func TestPairNeedsNoDaemonToRelayAndReplicate(t *testing.T) {
 	b := newPairBed(t, 2)
 	b.startPair(2)
@@ -109,6 +136,9 @@ func TestPairHandsOverAndBack(t *testing.T) {
 				}
 			}
 			b.finishPair(load)
+			if more == "" {
+				b.talkInXDP(20)
+			}
 			out, code := b.exec(b.standby.ns, built("ngaplb"), "ctl", "--socket", b.standby.daemon.Socket(), "amf", "drain", "amf0")
 			if code == 0 || !strings.Contains(out, "give the command there") {
 				t.Errorf("the standby took a command: %s", out)

@@ -47,6 +47,15 @@ static __always_inline bool is_released(struct pair *p, void *ring, log_offset a
 	return !is_between(confirmed, field(after), READ_ONCE(p->reserved));
 }
 
+// Goes back to what is confirmed. It counts once for one loss.
+static __always_inline void resend(struct pair *p)
+{
+	log_offset confirmed = READ_ONCE(p->confirmed);
+	p->resends += p->careful_until <= confirmed;
+	raise_to(&p->careful_until, READ_ONCE(p->shipped));
+	READ_ONCE(p->shipped) = confirmed;
+}
+
 // It takes two looks to give up, since the first may follow a stall of this host.
 static __always_inline void give_up_if_overdue(struct work *w, struct pair *p, void *ring)
 {
@@ -56,6 +65,7 @@ static __always_inline void give_up_if_overdue(struct work *w, struct pair *p, v
 	if (p->overdue_frame != at) {
 		p->overdue_since = w->now;
 		__sync_lock_test_and_set(&p->overdue_frame, at);
+		resend(p);
 	} else if (w->now - READ_ONCE(p->overdue_since) >= pair_grace_ns) {
 		end_logging(p, stance_alone);
 	}
@@ -70,11 +80,8 @@ __global int look_for_loss(struct work *w)
 		return 0;
 	p->looked_at = w->now;
 	log_offset confirmed = READ_ONCE(p->confirmed), shipped = READ_ONCE(p->shipped);
-	if (p->stalled_at == confirmed) {
-		p->resends += p->careful_until <= confirmed;
-		raise_to(&p->careful_until, shipped);
-		READ_ONCE(p->shipped) = confirmed;
-	}
+	if (p->stalled_at == confirmed)
+		resend(p);
 	p->stalled_at = shipped > confirmed ? confirmed : 0;
 	give_up_if_overdue(w, p, ring);
 	return 0;

@@ -327,6 +327,9 @@ func TestBothServingApartMisdeliverNothingAndHeal(t *testing.T) {
 	for seed := range uint64(max(rounds(16), 2)) {
 		b := newPairBed(t, seed, 3)
 		b.net.Delay = 2 * time.Millisecond
+		for _, g := range b.gnbs {
+			g.TakesNewID = true // the host that takes a Path Switch may have lost the source
+		}
 		load := b.startCarrier(30)
 		b.wait(100 * time.Millisecond)
 		b.cutLink()

@@ -144,6 +144,7 @@ func (n *Node) giveUpIfOverdue() {
 		l.overdueSince = 0
 	case l.overdueSince == 0:
 		l.overdueSince = n.now
+		n.shared.resend()
 	case n.now.Sub(l.overdueSince) >= bpf.PairGraceNs:
 		n.giveUp("the other host did not confirm the log within " + limit.String())
 	}

@@ -47,16 +47,22 @@ func (s shared) lookForLoss(now bpf.Instant) {
 	s.LookedAt = now
 	confirmed, shipped := load(&s.Confirmed), load(&s.Shipped)
 	if s.StalledAt == confirmed {
-		if load(&s.CarefulUntil) <= confirmed {
-			atomic.AddUint64(&s.Resends, 1)
-		}
-		raise(&s.CarefulUntil, shipped)
-		store(&s.Shipped, confirmed)
+		s.resend()
 	}
 	s.StalledAt = 0
 	if shipped > confirmed {
 		s.StalledAt = confirmed
 	}
+}
+
+// resend goes back to what is confirmed. It counts once for one loss.
+func (s shared) resend() {
+	confirmed := load(&s.Confirmed)
+	if load(&s.CarefulUntil) <= confirmed {
+		atomic.AddUint64(&s.Resends, 1)
+	}
+	raise(&s.CarefulUntil, load(&s.Shipped))
+	store(&s.Shipped, confirmed)
 }
 
 // mostShipped datagrams go in one flush. Their confirmations have the kernel send more.

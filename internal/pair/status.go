@@ -85,23 +85,24 @@ func (n *Node) forgetBars() {
 	maps.DeleteFunc(n.faults, func(r Refusal, _ datedFault) bool { return isBar(r) })
 }
 
-// isLeaderFresh fails sooner than the other daemon counts as silent: a follower cannot tell a dead leader from one that has gone on alone.
-func (n *Node) isLeaderFresh() bool {
+// isOtherAwake fails long before the other daemon counts as silent. Its kernel keeps the session going
+// meanwhile, but a standby without a daemon cannot take over, and a leader may have gone on alone.
+func (n *Node) isOtherAwake() bool {
 	const missedHellos = 5
 	c := n.other
-	return c.unheard < missedHellos || n.now.Sub(c.heardAt) < 2*n.config.Timeout
+	return c != nil && (c.unheard < missedHellos || n.now.Sub(c.heardAt) < n.config.Timeout+2*helloSpacing)
 }
 
 func (n *Node) state() State {
 	l := &n.lead
 	switch {
-	case l.hasBegun() && !n.shared.isLogging():
+	case !n.isOtherAwake(), l.hasBegun() && !n.shared.isLogging():
 		return Alone
 	case l.wholeAt != 0 && load(&n.shared.AppliedThere) >= l.wholeAt:
 		return InSync
 	case l.hasBegun():
 		return Syncing
-	case !n.isFollowing() || !n.isLeaderFresh():
+	case !n.isFollowing():
 		return Alone
 	case n.shared.IsWhole:
 		return InSync
@@ -140,7 +141,7 @@ func (n *Node) reason() string {
 		return "this daemon is starting, or does not run its own kernel programs"
 	case !c.IsReady:
 		return "the other daemon is starting or stopping"
-	case !n.isLeaderFresh():
+	case !n.isOtherAwake():
 		return "the other daemon does not answer"
 	}
 	return cmp.Or(n.whyAlone, "the session is being made anew")

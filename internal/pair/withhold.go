@@ -23,6 +23,7 @@ type outbox struct {
 type packet struct {
 	src, dst  netip.Addr
 	mtu, size int
+	instead   func() // if it is no packet
 }
 
 type wait struct {
@@ -34,8 +35,13 @@ type wait struct {
 // Send takes a packet of SCTP in place of the host: see sctp.Wire.
 func (n *Node) Send(src, dst netip.Addr, mtu int, data []byte) {
 	o := &n.outbox
-	o.packets = append(o.packets, packet{src, dst, mtu, len(data)})
+	o.packets = append(o.packets, packet{src: src, dst: dst, mtu: mtu, size: len(data)})
 	o.data = append(o.data, data...)
+}
+
+// Withhold has a Flush call send when a packet would leave that is given now.
+func (n *Node) Withhold(send func()) {
+	n.outbox.packets = append(n.outbox.packets, packet{instead: send})
 }
 
 // awaitLog has the packets so far wait for the log so far, which is then sent without delay.
@@ -68,7 +74,11 @@ func (n *Node) sendFirst() {
 	o := &n.outbox
 	count, at := o.waits[0].packets, 0
 	for _, p := range o.packets[:count] {
-		n.Host.Send(p.src, p.dst, p.mtu, o.data[at:][:p.size])
+		if p.instead != nil {
+			p.instead()
+		} else {
+			n.Host.Send(p.src, p.dst, p.mtu, o.data[at:][:p.size])
+		}
 		at += p.size
 	}
 	o.assigned -= count

@@ -1,4 +1,4 @@
-// Package udpsock is a UDP socket for an event loop, at an address that the host need not have.
+// Package udpsock has UDP sockets for an event loop, at addresses that the host need not have.
 package udpsock
 
 import (
