@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"encoding/hex"
 	"fmt"
 	"io"
@@ -25,7 +26,8 @@ func ReadKey(path string) (key Key, err error) {
 	if err != nil {
 		return key, fmt.Errorf("cannot read the key: %w", err)
 	}
-	text, _ := normalize(data) // what is no text gives no digits
+	spaced := bytes.ReplaceAll(data, []byte("\t"), []byte(" ")) // YAML's rule on tabs is not a key's
+	text, _ := normalize(spaced)                                // what is no text gives no digits
 	octets, err := hex.DecodeString(strings.Join(strings.Fields(string(text)), ""))
 	if err != nil || len(octets) != len(key) {
 		return key, fmt.Errorf("%s does not hold a key, which is 64 hexadecimal digits: %s", path, keyAdvice)
