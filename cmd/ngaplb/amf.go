@@ -18,17 +18,23 @@ import (
 func amfCommand() *cobra.Command {
 	list := &cobra.Command{
 		Use: "list", Short: "List the pool", Args: cobra.NoArgs, Example: "  ngaplb ctl amf list",
-		RunE: query(func(c *api.Client, _ []string) ([]api.AMF, error) { return c.AMFs() }, drawAMFs),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			amfs, err := amfsToShow(cmd)
+			if err != nil {
+				return err
+			}
+			return show(cmd, amfs, drawAMFs)
+		},
 	}
 	show := &cobra.Command{
 		Use: "show NAME", Short: "Show one AMF", Args: cobra.ExactArgs(1), ValidArgsFunction: completeAMF, Example: "  ngaplb ctl amf show amf0",
-		RunE: query(func(c *api.Client, args []string) (api.AMF, error) {
-			amfs, err := c.AMFs()
+		RunE: func(cmd *cobra.Command, args []string) error {
+			amfs, err := amfsToShow(cmd)
 			if i := slices.IndexFunc(amfs, func(a api.AMF) bool { return a.Name == args[0] }); i >= 0 {
-				return amfs[i], nil
+				return show(cmd, amfs[i], drawAMF)
 			}
-			return api.AMF{}, cmp.Or(err, api.NoAMF(args[0]))
-		}, drawAMF),
+			return cmp.Or(err, api.NoAMF(args[0]))
+		},
 	}
 
 	var change api.Change
@@ -50,6 +56,21 @@ func amfCommand() *cobra.Command {
 	})
 	return group("amf", "List, add, drain and remove AMFs", list, show, addCommand(), remove, drain, evict, weight,
 		changeCommand(api.Resume, &change, "resumed", "End a drain, an eviction, or an AMF's own notice that it is unavailable"))
+}
+
+// amfsToShow leaves JSON as the API gives it.
+func amfsToShow(cmd *cobra.Command) ([]api.AMF, error) {
+	if wantsJSON(cmd) {
+		return client(cmd).AMFs()
+	}
+	r, err := takeReading(client(cmd))
+	if isResting(r.Status) {
+		for i := range r.AMFs {
+			r.AMFs[i].State = restingState
+			r.AMFs[i].Warnings = nil
+		}
+	}
+	return r.AMFs, err
 }
 
 func completeAMF(cmd *cobra.Command, args []string, _ string) (names []cobra.Completion, _ cobra.ShellCompDirective) {

@@ -44,6 +44,14 @@ func drawAMFs(t *table, amfs []api.AMF) {
 		t.row()
 		drawWarnings(t, warnings)
 	}
+	drawRestingNote(t, amfs...)
+}
+
+func drawRestingNote(t *table, amfs ...api.AMF) {
+	if slices.ContainsFunc(amfs, func(a api.AMF) bool { return a.State == restingState }) {
+		t.row()
+		t.row(restingNote)
+	}
 }
 
 func drawAMF(t *table, a api.AMF) {
@@ -62,4 +70,5 @@ func drawAMF(t *table, a api.AMF) {
 	t.row("UEs:", fmt.Sprintf("%d now, %d in all", a.UEs, a.Steered))
 	t.row("Messages:", fmt.Sprintf("%d to it, %d from it", a.Uplink, a.Downlink))
 	t.row("Mean first answer:", meanFirstAnswer(a.FirstAnswer, api.Histogram{}))
+	drawRestingNote(t, a)
 }

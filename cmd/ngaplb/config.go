@@ -55,6 +55,9 @@ func checkCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if err := checkKeys(cmd, cfg); err != nil {
+			return err
+		}
 		if !wantsJSON(cmd) {
 			_, err = cmd.OutOrStdout().Write(cfg.YAML())
 			return err

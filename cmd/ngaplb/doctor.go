@@ -11,7 +11,7 @@ import (
 
 func doctorCommand() *cobra.Command {
 	return withOutput(withConfigSource(&cobra.Command{
-		Use: "doctor", Short: "Check the host and the AMFs, and name the fix for what is wrong",
+		Use: "doctor", Short: "Check the host, the AMFs and the other host of a pair, and name the fix for what is wrong",
 		Example: "  sudo ngaplb doctor\n  sudo ngaplb doctor --listen 10.0.1.1 --amf 10.0.2.11",
 	}, func(cmd *cobra.Command, s *configSource) error {
 		cfg, err := s.load()

@@ -83,7 +83,36 @@ func topCommand() *cobra.Command {
 }
 
 func topLines(before, now reading) []string {
-	if now.Status.PID != before.Status.PID { // some counts began again
+	s := now.Status
+	var text bytes.Buffer
+	t := newTable(&text)
+	held := fmt.Sprintf("%d/%d AMFs up  %d gNBs  %d UEs", s.AMFsUp, s.AMFs, s.GNBs, s.UEs)
+	if isResting(s) {
+		held = "a copy of " + describeCopy(s.Pair)
+	}
+	t.row(fmt.Sprintf("ngaplb  health %s  %s  %s", s.Health, held, now.At.Format(time.TimeOnly)))
+	if s.Pair != nil {
+		drawPairLines(t, s.Pair)
+	}
+	t.row()
+	if isResting(s) {
+		t.row(restingNote)
+	} else {
+		drawRates(t, before, now)
+	}
+	t.row()
+	for _, w := range s.Warnings {
+		t.row("! " + w.Problem)
+	}
+	_ = t.Flush() // to memory
+	return strings.Split(strings.TrimRight(text.String(), "\n"), "\n")
+}
+
+// countsBeganAgain tells of a restart, or of a host of a pair that has begun to serve.
+func countsBeganAgain(before, now api.Status) bool { return now.PID != before.PID || isResting(before) }
+
+func drawRates(t *table, before, now reading) {
+	if countsBeganAgain(before.Status, now.Status) {
 		before = now
 	}
 	elapsed := max(now.At.Sub(before.At).Seconds(), 1e-3)
@@ -97,10 +126,6 @@ func topLines(before, now reading) []string {
 	s, b := now.Status, before.Status
 	m := s.Messages.Since(b.Messages)
 
-	var text bytes.Buffer
-	t := newTable(&text)
-	t.row(fmt.Sprintf("ngaplb  health %s  %d/%d AMFs up  %d gNBs  %d UEs  %s", s.Health, s.AMFsUp, s.AMFs, s.GNBs, s.UEs, now.At.Format(time.TimeOnly)))
-	t.row()
 	t.row("MESSAGES/S", "IN XDP", "NEW UES/S", "PUNTS/S", "DROPS/S", "RESENT/S")
 	share := ""
 	if m.XDP+m.Userspace > 0 {
@@ -119,10 +144,4 @@ func topLines(before, now reading) []string {
 		t.row(a.Name, describeState(a), a.Weight, a.UEs, strings.Repeat("#", filled)+strings.Repeat(".", width-filled),
 			rate(a.Steered-was.Steered), rate(a.Uplink+a.Downlink-was.Uplink-was.Downlink), meanFirstAnswer(a.FirstAnswer, was.FirstAnswer))
 	}
-	t.row()
-	for _, w := range s.Warnings {
-		t.row("! " + w.Problem)
-	}
-	_ = t.Flush() // to memory
-	return strings.Split(strings.TrimRight(text.String(), "\n"), "\n")
 }
