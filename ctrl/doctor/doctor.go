@@ -38,6 +38,7 @@ type examination struct {
 	findings   []Finding
 	privileged bool
 	running    bool
+	pairStatus *api.Pair // the running daemon's, if it has one
 	router     *hostnet.Router
 }
 
@@ -65,6 +66,7 @@ func Examine(cfg *config.Config) []Finding {
 	client := api.NewClient(cfg.ControlSocket)
 	status, err := client.Status()
 	e.running = err == nil
+	e.pairStatus = status.Pair
 	if e.running {
 		e.note("daemon", OK, fmt.Sprintf("running as process %d, health %s", status.PID, status.Health), "")
 	} else {
@@ -85,6 +87,8 @@ func Examine(cfg *config.Config) []Finding {
 	e.checkAddresses()
 	e.checkInterfaces(amfs)
 	e.checkPolicyWatch()
+	e.checkPair(amfs)
+	e.checkInstances()
 	if e.running {
 		e.askDaemon(client, status)
 	} else {
@@ -113,6 +117,10 @@ func (e *examination) askDaemon(client *api.Client, status api.Status) {
 		for _, reason := range slices.Sorted(maps.Keys(status.ThroughStack)) {
 			e.note("way", Note, fmt.Sprintf("the host's stack carries %d of the associations: %s", status.ThroughStack[reason], reason), "")
 		}
+	}
+	if status.Pair != nil && !status.Pair.Serving {
+		e.noteAMFsUntried()
+		return
 	}
 	amfs, err := client.AMFs()
 	if err != nil {

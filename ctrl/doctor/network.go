@@ -32,8 +32,12 @@ func (e *examination) readHost(asker hostnet.Asker) (err error) {
 	return nil
 }
 
-// routeTo is the way to an AMF, from the source that the daemon would choose.
+// routeTo is the way to an AMF, from the source that the daemon would choose. A standby lacks that,
+// and goes by its own.
 func (e *examination) routeTo(amf netip.AddrPort) hostnet.Route {
+	if e.isStandby() {
+		return e.router.Route(netip.AddrPort{}, amf)
+	}
 	source := e.router.SourceFor(amf.Addr(), hostnet.Sources{Configured: e.SourceAddrs(), Listen: e.ListenAddrs()})
 	if !source.IsValid() {
 		return hostnet.Route{}
@@ -43,10 +47,10 @@ func (e *examination) routeTo(amf netip.AddrPort) hostnet.Route {
 
 func (e *examination) checkAddresses() {
 	for _, addr := range e.ListenAddrs() {
-		e.checkAddress("listen", addr, "; on a standby this is as it should be")
+		e.checkMovingAddress("listen", addr, "; on a standby this is as it should be")
 	}
 	for _, addr := range e.SourceAddrs() {
-		e.checkAddress("source", addr, "")
+		e.checkMovingAddress("source", addr, "")
 	}
 }
 
@@ -79,6 +83,9 @@ func (e *examination) checkInterfaces(amfs []target) {
 		if route := e.routeTo(amf.AddrPort); route.Detour == "" {
 			inUse = append(inUse, route.Device)
 		}
+	}
+	if e.Pair != nil && e.linkRoute().Detour == "" {
+		inUse = append(inUse, e.linkRoute().Device)
 	}
 	survey, err := host.LookAt(e.router.Devices, e.ListenAddrs(), nil, e.Interfaces, inUse)
 	if err != nil {

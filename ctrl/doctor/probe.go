@@ -45,6 +45,10 @@ func (e *examination) resolveAMFs() (targets []target) {
 }
 
 func (e *examination) probe(targets []target) {
+	if e.isStandby() { // a packet from `source` would draw the active host's traffic here
+		e.noteAMFsUntried()
+		return
+	}
 	if !e.privileged {
 		e.note("AMFs", Warning, "not tried", "run as root")
 		return
