@@ -89,7 +89,12 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 		return
 	}
 	sink(metrics).status(status)
-	sink(metrics).amfs(amfs)
+	if status.Pair != nil {
+		sink(metrics).pair(status.Pair, pairName(status.Listen))
+	}
+	if dialsAMFs := status.Pair == nil || status.Pair.Serving; dialsAMFs {
+		sink(metrics).amfs(amfs)
+	}
 }
 
 func countKinds(warnings []api.Warning) map[api.WarningKind]float64 {
