@@ -66,6 +66,9 @@ func (n *Node) sendHello() {
 func (n *Node) answer(to netip.AddrPort, question *hello, leastSize int) {
 	h := n.newHello()
 	h.Echo, h.EchoAt = question.Nonce, question.SentAt
+	if leastSize < leastMTU { // the settings alone would make it too large for a narrow link
+		h.Settings = nil
+	}
 	n.Host.SendDatagram(to, n.signer.helloLetter(kindHello, &h, leastSize))
 }
 

@@ -159,9 +159,11 @@ func (s shared) unseal(datagram []byte) (contents []byte, ok bool) {
 	return datagram[sessionHeader:macAt], s.macOf(datagram[:macAt]) == binary.LittleEndian.Uint64(datagram[macAt:])
 }
 
+const leastMTU = 576
+
 // RoomIn is how much log a datagram carries on a link with this MTU.
 func RoomIn(mtu int, isIPv6 bool) int {
-	const udpHeader, leastMTU = 8, 576
+	const udpHeader = 8
 	ipHeader := 20
 	if isIPv6 {
 		ipHeader = 40

@@ -37,8 +37,9 @@ func (l *lead) hasBegun() bool { return l.begunAt != 0 }
 // offer makes a session, or begins the one that the other host has taken.
 func (n *Node) offer(c *contact) {
 	l := &n.lead
+	areBothReady := n.isReady && c.IsReady
 	switch {
-	case l.id == 0 && n.isReady && c.IsReady && n.now >= n.offerAt:
+	case l.id == 0 && areBothReady && n.now >= n.offerAt:
 		n.makeOwn()
 		*l = lead{id: sessionID(random64()), follower: c.Nonce}
 	case l.id != 0 && !l.hasBegun() && c.Follows == l.id:

@@ -166,7 +166,8 @@ func (n *Node) serve() {
 func (n *Node) rest(why string) {
 	n.Log.Info("this host of the pair no longer serves", "reason", why)
 	c := n.other
-	n.mayResume = n.holds && c != nil && !c.Serves && n.shared.stance() != bpf.StanceSuperseded
+	isOtherResting := c != nil && !c.Serves && n.shared.stance() != bpf.StanceSuperseded
+	n.mayResume = n.holds && isOtherResting
 	n.shared.setResting(true)
 	n.Memory.AwaitKernel()
 	n.Host.Rest()
