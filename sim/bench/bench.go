@@ -56,7 +56,7 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	report.Machine = describeMachine()
 	for i, next := range steps {
 		o.Progress(i, len(steps), next.name)
-		if err := b.run(next); err != nil {
+		if err := b.runUntilValid(next); err != nil {
 			return nil, fmt.Errorf("%s with %v: %w", next.name, Setting{next.cpus, next.size.GNBs}, err)
 		}
 	}
@@ -68,6 +68,17 @@ func newLine(network *lab.Lab) lab.Line {
 	line.RAN.GRO("eth0")
 	line.Core.GRO("eth0")
 	return line
+}
+
+// runUntilValid repeats a step that a pair spoiled, so that one stall of the machine does not end a long run.
+func (b *bench) runUntilValid(next step) error {
+	for {
+		err := b.run(next)
+		if !errors.Is(err, errOutOfSync) || next.result.SpoiledRounds == mostSpoiled {
+			return err
+		}
+		next.result.SpoiledRounds++
+	}
 }
 
 // run starts a contender and its peers, measures, and takes them away again.

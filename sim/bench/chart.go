@@ -50,7 +50,7 @@ func (c *chart) panel(title string, scale float64, of func(*Result) Samples) {
 			continue
 		}
 		colour := "#9aa5b1"
-		if r.Key == GenericXDP || r.Key == NativeXDP {
+		if r.Key.relaysInXDP() {
 			colour = "#1f77b4"
 		}
 		fmt.Fprintf(&c.body, `<rect x="%d" y="%d" width="%.0f" height="16" fill="%s"/>`, barLeft, c.y-12, x(s.Median())-barLeft, colour)

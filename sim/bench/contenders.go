@@ -22,7 +22,9 @@ type contender struct {
 	isSideline bool
 	// leavesTraces gives it namespaces of its own, so that its hooks and state burden no other.
 	leavesTraces bool
-	start        func(*session) error
+	// takesOver puts it on the bridges of a site, in place of a line.
+	takesOver bool
+	start     func(*session) error
 }
 
 // dialling is where a gNB connects to.
@@ -45,23 +47,32 @@ var (
 	socketRelay = contender{key: SocketRelay, name: "usrsctp socket relay", isSideline: true, start: (*session).startBaseline}
 	userspace   = contender{key: GoOnly, name: "ngaplb, Go only", isNgaplb: true, start: ngaplb("fast_path: false\nxdp_mode: native")}
 	generic     = contender{key: GenericXDP, name: "ngaplb, generic XDP", isNgaplb: true, isSideline: true, start: ngaplb("xdp_mode: generic")}
-	native      = contender{key: NativeXDP, name: "ngaplb, native XDP", isNgaplb: true, start: ngaplb("xdp_mode: native")}
+	native      = contender{key: NativeXDP, name: "ngaplb, native XDP", isNgaplb: true, start: ngaplb(nativeMode)}
+	paired      = contender{key: Paired, name: "ngaplb, paired", isNgaplb: true, leavesTraces: true, start: (*session).startPaired}
+	bridgedPair = contender{name: "a pair's join and takeover", isNgaplb: true, takesOver: true, start: (*session).startSite}
 	bareProgram = contender{name: "bare CRC and forward", dials: oneAMF, start: (*session).attachBare}
 
-	contenders = []contender{forwarding, everyAMF, dnat, external, socketRelay, userspace, generic, native}
+	contenders = []contender{forwarding, everyAMF, dnat, external, socketRelay, userspace, generic, native, paired}
 )
 
 // priorityReserve is the most of limits.ues that ordinary UEs cannot have.
 const priorityReserve = 1000
 
+const nativeMode = "xdp_mode: native"
+
+// configuration has room for so many UEs beside the resident ones.
+func (s *session) configuration(more string, passingUEs int) string {
+	text := lab.Config(amfCount) + more + "\nlog: {level: warn}"
+	if s.size.GNBs >= 1000 && s.size.UEs > 0 {
+		text += fmt.Sprintf("\nlimits: {gnbs: %d, associations: %d, ues: %d, buffer: 64MiB}", s.size.GNBs, s.size.GNBs*(1+amfCount), s.size.UEs+passingUEs+priorityReserve)
+	}
+	return text
+}
+
 func ngaplb(config string) func(*session) error {
 	return func(s *session) error {
-		text := lab.Config(amfCount) + config + "\nlog: {level: warn}"
-		if s.size.GNBs >= 1000 && s.size.UEs > 0 {
-			text += fmt.Sprintf("\nlimits: {gnbs: %d, associations: %d, ues: %d, buffer: 64MiB}", s.size.GNBs, s.size.GNBs*(1+amfCount), s.size.UEs+priorityReserve)
-		}
 		s.daemon = s.Daemon(s.line.Balancer, s.Binary)
-		return errors.Join(s.Err, s.daemon.Configure(text), s.daemon.Start(s.ctx))
+		return errors.Join(s.Err, s.daemon.Configure(s.configuration(config, 0)), s.daemon.Start(s.ctx))
 	}
 }
 

@@ -27,6 +27,8 @@ type Options struct {
 	// Contenders and Measures, if set, narrow the run.
 	Contenders []Contender
 	Measures   []Measure
+	// PairTimeout is pair.timeout, or zero for its default.
+	PairTimeout time.Duration
 	// Progress is called before each step.
 	Progress func(done, total int, next string)
 }
@@ -44,7 +46,10 @@ const (
 	GoOnly      Contender = "go"
 	GenericXDP  Contender = "generic"
 	NativeXDP   Contender = "native"
+	Paired      Contender = "paired"
 )
+
+func (c Contender) relaysInXDP() bool { return c == GenericXDP || c == NativeXDP || c == Paired }
 
 // Contenders lists them all.
 func Contenders() (keys []Contender) {
@@ -66,11 +71,12 @@ const (
 	RoundTrip    Measure = "round-trip"
 	XDPTime      Measure = "xdp-time"
 	Sizes        Measure = "size"
+	PairTimes    Measure = "pair-times"
 )
 
 // Measures lists them all.
 func Measures() []Measure {
-	return []Measure{Carrier, CarrierStorm, Plain, PlainStorm, RoundTrip, XDPTime, Sizes}
+	return []Measure{Carrier, CarrierStorm, Plain, PlainStorm, RoundTrip, XDPTime, Sizes, PairTimes}
 }
 
 const (
@@ -78,6 +84,8 @@ const (
 	fewGNBs = 2 * amfCount
 	// mostGNBs is within the daemon's default limits.
 	mostGNBs = 4000
+	// The daemon takes a pair.timeout between these.
+	shortestPairTimeout, longestPairTimeout = 10 * time.Millisecond, 10 * time.Second
 )
 
 // Check refuses settings, contenders and measurements that cannot be run.
@@ -87,6 +95,8 @@ func (o Options) Check() error {
 		return errors.New("--cpus must be 1 or more")
 	case slices.ContainsFunc(o.GNBs, func(n int) bool { return n < fewGNBs || n > mostGNBs }):
 		return fmt.Errorf("--gnbs must be from %d to %d", fewGNBs, mostGNBs)
+	case o.PairTimeout != 0 && (o.PairTimeout < shortestPairTimeout || o.PairTimeout > longestPairTimeout):
+		return fmt.Errorf("--pair-timeout must be from %v to %v", shortestPairTimeout, longestPairTimeout)
 	case slices.ContainsFunc(o.Contenders, o.lacksCommand):
 		return fmt.Errorf("the contender %s needs --baseline, and %s needs --external", SocketRelay, External)
 	}

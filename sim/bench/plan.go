@@ -10,7 +10,7 @@ const (
 // plan lays out a report without figures, and the steps that fill it in.
 func (o Options) plan(hostCPUs int) (*Report, []step) {
 	settings := o.settings(hostCPUs)
-	r := &Report{Rounds: o.Rounds, Setting: settings[0], ResidentUEs: o.ResidentUEs}
+	r := &Report{Rounds: o.Rounds, Setting: settings[0], ResidentUEs: o.ResidentUEs, PairTimeoutSeconds: o.PairTimeout.Seconds()}
 	var round []step
 	for i, setting := range settings {
 		results, steps := o.planComparison(setting, i == 0)
@@ -23,7 +23,8 @@ func (o Options) plan(hostCPUs int) (*Report, []step) {
 	}
 	round = append(round, o.planPrograms(r)...)
 	sizes := o.planSizes(r)
-	return r, append(slices.Repeat(round, o.Rounds), sizes...)
+	pairTimes := o.planPairTimes(r)
+	return r, slices.Concat(slices.Repeat(round, o.Rounds), sizes, pairTimes)
 }
 
 // settings has the main one first.
@@ -64,7 +65,9 @@ func (o Options) planComparison(setting Setting, isMain bool) (results []Result,
 	results = make([]Result, len(running))
 	for i, c := range running {
 		results[i] = Result{Name: c.name, Key: c.key}
-		measure := func(s *session) error { return s.measureTraffic(&results[i], timesTrips, kinds) }
+		measure := func(s *session) error {
+			return s.whileInSync(&results[i], func(r *Result) error { return s.measureTraffic(r, timesTrips, kinds) })
+		}
 		steps = append(steps, step{contender: c, cpus: setting.CPUs, size: Size{GNBs: setting.GNBs}, measure: measure, result: &results[i]})
 	}
 	return results, steps
@@ -86,17 +89,35 @@ func (o Options) planPrograms(r *Report) (steps []step) {
 // referenceUEs is the size that the XDP time of the others is held against.
 const referenceUEs = 100_000
 
+var largeSizes = []Size{{GNBs: 1000, UEs: referenceUEs}, {GNBs: 10_000, UEs: 1_000_000}}
+
 func (o Options) planSizes(r *Report) (steps []step) {
 	if !o.measures(Sizes) || !o.runs(native, true) {
 		return nil
 	}
 	r.Sizes = []Size{{}}
 	if o.Scale {
-		r.Sizes = append(r.Sizes, Size{GNBs: 1000, UEs: referenceUEs}, Size{GNBs: 10_000, UEs: 1_000_000})
+		r.Sizes = append(r.Sizes, largeSizes...)
 	}
 	for i, size := range r.Sizes {
 		measure := func(s *session) error { return s.measureSize(&r.Sizes[i]) }
 		steps = append(steps, step{contender: native, cpus: r.Setting.CPUs, size: size, measure: measure})
+	}
+	return steps
+}
+
+func (o Options) planPairTimes(r *Report) (steps []step) {
+	if !o.measures(PairTimes) || !o.runs(paired, true) {
+		return nil
+	}
+	sizes := []Size{{GNBs: fewGNBs, UEs: 1000}}
+	if o.Scale {
+		sizes = largeSizes
+	}
+	for i, size := range sizes {
+		r.PairTimes = append(r.PairTimes, PairTime{GNBs: size.GNBs, UEs: size.UEs})
+		measure := func(s *session) error { return s.measurePairTimes(&r.PairTimes[i]) }
+		steps = append(steps, step{contender: bridgedPair, cpus: r.Setting.CPUs, size: size, measure: measure})
 	}
 	return steps
 }

@@ -74,17 +74,22 @@ func (p page) row(cells ...string) { _, _ = fmt.Fprintln(p, strings.Join(cells, 
 func (r *Report) WriteText(out io.Writer) error {
 	p := page{tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)}
 	p.row(fmt.Sprintf("%s; veth; medians of %d rounds ± half their range", r.Machine, r.Rounds))
-	p.preface(append([]Comparison{r.main()}, r.Others...))
+	all := append([]Comparison{r.main()}, r.Others...)
+	p.preface(all)
+	p.pairPreface(r, all)
 	p.inFull(r.main())
+	p.paired(r.main())
 	for _, c := range r.Others {
 		if c.of(NativeXDP).Key == NativeXDP {
 			p.inShort(c)
 		} else {
 			p.inFull(c)
 		}
+		p.paired(c)
 	}
 	p.programs(r)
 	p.sizes(r.Sizes)
+	p.pairTimes(r.PairTimes)
 	return p.Flush()
 }
 
@@ -154,7 +159,8 @@ func (p page) rates(c Comparison, kind trafficKind) {
 		}
 	}
 	if kind.mix == sim.CarrierMix && len(ofAll) > 0 {
-		p.row("% in kernel is of messages that need no daemon. Of all: " + strings.Join(ofAll, ", "))
+		p.row("% in kernel is of messages that need no daemon.")
+		p.row("Of all: " + strings.Join(ofAll, ", "))
 	}
 }
 

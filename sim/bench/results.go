@@ -47,6 +47,8 @@ type Result struct {
 	CarrierStorm Traffic   `json:"carrier_storm"`
 	// Unavailable says why this host cannot run the contender, which then has no figures.
 	Unavailable string `json:"unavailable,omitempty"`
+	// SpoiledRounds were run again, since a pair fell out of sync in them. No figure is from those.
+	SpoiledRounds int `json:"spoiled_rounds,omitempty"`
 }
 
 // Setting is what the contenders run on.
@@ -88,6 +90,10 @@ type Report struct {
 	// Setting is that of Results: 2 CPUs and 8 gNBs, if that was run. Programs and Sizes had its CPUs.
 	Setting Setting      `json:"setting"`
 	Others  []Comparison `json:"other_settings,omitempty"`
+
+	PairTimes []PairTime `json:"pair_times,omitempty"`
+	// PairTimeoutSeconds is zero for the daemon's default.
+	PairTimeoutSeconds float64 `json:"pair_timeout_seconds,omitempty"`
 }
 
 func (r *Report) main() Comparison { return Comparison{r.Setting, r.Results} }

@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"ngaplb/ngap"
@@ -20,6 +21,8 @@ type session struct {
 	size   Size
 	line   lab.Line
 	daemon *lab.Daemon
+	pair   *lab.Pair // if there is a standby; daemon is then the active host's
+	site   *lab.Site
 	stacks []*stack.Live
 	gnbs   []*sim.GNB
 	ues    []*sim.UE // that stay connected
@@ -41,10 +44,20 @@ func (s *session) openStack(ns *lab.Namespace, addr netip.Addr, associations int
 // amfSets is two, for reroutes. A UE without an identity is steered whatever the set.
 const amfSets = 2
 
-func (s *session) start() error {
-	if s.leavesTraces {
+// buildNetwork leaves most contenders the line that they share.
+func (s *session) buildNetwork() {
+	switch {
+	case s.takesOver:
+		s.site = s.Site(amfCount, s.Binary)
+		s.pair = s.site.Pair
+		s.line = lab.Line{RAN: s.site.RAN, Core: s.site.Core}
+	case s.leavesTraces:
 		s.line = newLine(&s.Lab)
 	}
+}
+
+func (s *session) start() error {
+	s.buildNetwork()
 	if s.Err != nil {
 		return s.Err
 	}
@@ -155,6 +168,11 @@ func (s *session) attachResidentUEs() error {
 		}
 	})
 	return s.wait(func() bool { return answered == s.size.UEs })
+}
+
+// hasLostGNB needs the world locked.
+func (s *session) hasLostGNB() bool {
+	return slices.ContainsFunc(s.gnbs, func(g *sim.GNB) bool { return g.Losses > 0 })
 }
 
 func (s *session) sleep(d time.Duration) {

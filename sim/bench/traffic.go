@@ -61,7 +61,7 @@ func (s *session) underLoad(load *sim.Load, gnbs []*sim.GNB, ues int, measure fu
 		return fmt.Errorf("%d UEs were dropped, %d missed their AMF or gNB, and %d completed", load.Dropped, load.Astray, load.Completed)
 	}
 	s.Do(func() {
-		if slices.ContainsFunc(s.gnbs, func(g *sim.GNB) bool { return g.Losses > 0 }) {
+		if s.hasLostGNB() {
 			err = errors.New("a gNB lost its association")
 		}
 	})

@@ -35,6 +35,18 @@ func (n *Namespace) Up(name string, addresses ...string) {
 	})
 }
 
+func (n *Namespace) down(name string) { n.onLink(name, netlink.LinkSetDown) }
+
+func (n *Namespace) removeAddress(name, address string) {
+	n.onLink(name, func(link netlink.Link) error {
+		addr, err := netlink.ParseAddr(address)
+		if err != nil {
+			return err
+		}
+		return netlink.AddrDel(link, addr)
+	})
+}
+
 // Veth joins a device of this namespace to one of another. Neither is up.
 func (n *Namespace) Veth(name string, peer *Namespace, peerName string) {
 	n.step(name, func() error {
