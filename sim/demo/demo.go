@@ -21,6 +21,8 @@ const (
 	gnbCount  = 4
 	uesPerGNB = 100
 	patience  = time.Minute
+	// askSpacing is between the questions to a daemon that is waited for.
+	askSpacing = 2 * time.Millisecond
 )
 
 // factorySlice is served by amf2 alone.
@@ -28,14 +30,14 @@ var factorySlice = ngap.Slice{SST: 2, SD: 0x010203}
 
 type demo struct {
 	sim.World
-	ctx    context.Context
-	lab    lab.Lab
-	line   lab.Line
-	daemon *lab.Daemon
-	gnbs   []*sim.GNB
-	amfs   []*sim.AMF
-	stacks []*stack.Live // the AMFs'
-	ues    []*sim.UE
+	ctx       context.Context
+	lab       lab.Lab
+	site      *lab.Site
+	gnbs      []*sim.GNB
+	amfs      []*sim.AMF
+	stacks    []*stack.Live // the AMFs'
+	ues       []*sim.UE
+	survivors survivors
 }
 
 // Run shows each step, and fails at the first that does not happen as it says.
@@ -49,6 +51,7 @@ func Run(ctx context.Context, binary string, out io.Writer) error {
 		{"Set up", func() (string, error) { return d.setUp(binary) }},
 		{"Spread", d.spread}, {"Return", d.returnByGUTI}, {"Slice", d.steerBySlice}, {"Reroute", d.reroute}, {"Path switch", d.pathSwitch},
 		{"Drain", d.drainAMF}, {"Failure", d.killAMF}, {"Recovery", d.restartAMF},
+		{"Standby", d.addStandby}, {"Power cut", d.cutPower}, {"Takeover", d.checkTakeover},
 	} {
 		result, err := step.run()
 		if ctx.Err() != nil {
@@ -66,7 +69,7 @@ func Run(ctx context.Context, binary string, out io.Writer) error {
 func (d *demo) wait(done func() bool) error { return d.Wait(d.ctx, patience, done) }
 
 func (d *demo) startAMF(i int) (err error) {
-	d.stacks[i], err = stack.Open(&d.World, d.line.Core, lab.AMFAddr(i), 4*gnbCount)
+	d.stacks[i], err = stack.Open(&d.World, d.site.Core, lab.AMFAddr(i), 4*gnbCount)
 	if err != nil {
 		return err
 	}
@@ -78,18 +81,20 @@ func (d *demo) startAMF(i int) (err error) {
 func (d *demo) setUp(binary string) (string, error) {
 	d.amfs = []*sim.AMF{d.NewAMF("amf0", 1, 0, 100), d.NewAMF("amf1", 1, 1, 50), d.NewAMF("amf2", 2, 0, 50)}
 	d.amfs[2].Profile.PLMNs[0].Slices = []ngap.Slice{sim.DefaultSlice, factorySlice}
-	d.line = d.lab.Line(len(d.amfs))
+	d.site = d.lab.Site(len(d.amfs), binary)
 	d.stacks = make([]*stack.Live, len(d.amfs))
-	d.daemon = d.lab.Daemon(d.line.Balancer, binary)
 	if d.lab.Err != nil {
 		return "", d.lab.Err
 	}
-	ran, err := stack.Open(&d.World, d.line.RAN, lab.RANAddr, gnbCount)
+	ran, err := stack.Open(&d.World, d.site.RAN, lab.RANAddr, gnbCount)
 	if err != nil {
 		return "", err
 	}
 	d.lab.Defer(ran.Close)
-	if err := errors.Join(d.startAMF(0), d.startAMF(1), d.startAMF(2), d.daemon.Configure(lab.Config(len(d.amfs))), d.daemon.Start(d.ctx)); err != nil {
+	if err := errors.Join(d.startAMF(0), d.startAMF(1), d.startAMF(2), d.site.Configure(lab.Config(len(d.amfs)), pairTimeout), d.site.Active.Start(d.ctx)); err != nil {
+		return "", err
+	}
+	if err := d.site.Active.Await(d.ctx, askSpacing, isServing); err != nil {
 		return "", err
 	}
 	d.Do(func() {
@@ -105,7 +110,7 @@ func (d *demo) setUp(binary string) (string, error) {
 // awaitAMFs waits until every AMF has every gNB.
 func (d *demo) awaitAMFs() error {
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline) && d.ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
-		if amfs, err := d.daemon.AMFs(); err != nil || !slices.ContainsFunc(amfs, func(a api.AMF) bool { return a.GNBs < gnbCount }) {
+		if amfs, err := d.site.Active.AMFs(); err != nil || !slices.ContainsFunc(amfs, func(a api.AMF) bool { return a.GNBs < gnbCount }) {
 			return err
 		}
 	}
@@ -166,8 +171,8 @@ func (d *demo) uesOn(amf *sim.AMF) (ues []*sim.UE) {
 }
 
 func (d *demo) summarise(out io.Writer) error {
-	amfs, errAMFs := d.daemon.AMFs()
-	status, err := d.daemon.Status()
+	amfs, errAMFs := d.site.Active.AMFs()
+	status, err := d.site.Active.Status()
 	if err := errors.Join(errAMFs, err); err != nil {
 		return err
 	}
@@ -180,6 +185,6 @@ func (d *demo) summarise(out io.Writer) error {
 		}
 	}
 	m := status.Messages
-	_, _ = fmt.Fprintf(table, "\n%d messages relayed, %.1f%% of them in XDP\n", m.XDP+m.Userspace, 100*m.XDPShare())
+	_, _ = fmt.Fprintf(table, "\n%d messages relayed since the takeover, %.1f%% of them in XDP\n", m.XDP+m.Userspace, 100*m.XDPShare())
 	return expect(m.XDP > m.Userspace, table.Flush(), "most messages were not relayed in XDP")
 }

@@ -60,11 +60,11 @@ func (d *demo) pathSwitch() (string, error) {
 }
 
 func (d *demo) drainAMF() (string, error) {
-	if err := d.daemon.ChangeAMF("amf2", api.Change{Action: api.Drain}); err != nil {
+	if err := d.site.Active.ChangeAMF("amf2", api.Change{Action: api.Drain}); err != nil {
 		return "", err
 	}
 	_, split, err := d.register(90, sim.Access{})
-	err = errors.Join(err, d.goAndReturn(d.amfs[2]), d.exchange(d.uesOn(d.amfs[2]), echo), d.daemon.ChangeAMF("amf2", api.Change{Action: api.Resume}))
+	err = errors.Join(err, d.goAndReturn(d.amfs[2]), d.exchange(d.uesOn(d.amfs[2]), echo), d.site.Active.ChangeAMF("amf2", api.Change{Action: api.Resume}))
 	return fmt.Sprintf("amf2 keeps its UEs and their returns; 90 new ones go %d/%d/%d", split[0], split[1], split[2]), expect(split[2] == 0, err, "it got new UEs")
 }
 
@@ -85,6 +85,6 @@ func (d *demo) restartAMF() (string, error) {
 		return "", err
 	}
 	_, split, err := d.register(100, sim.Access{})
-	lost := slices.ContainsFunc(d.gnbs, func(g *sim.GNB) bool { return g.Losses > 0 })
+	lost := d.hasLostGNB()
 	return fmt.Sprintf("amf1 restarts and gets %d of 100 new UEs; no gNB reconnected", split[1]), expect(split[1] > 0 && !lost, err, "it got none, or a gNB lost its association")
 }
