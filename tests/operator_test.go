@@ -19,6 +19,7 @@ import (
 	"ngaplb/ctrl/api"
 	"ngaplb/ngap"
 	"ngaplb/sim"
+	"ngaplb/sim/bench"
 	"ngaplb/sim/lab"
 )
 
@@ -197,7 +198,33 @@ func TestMetricsAccountForEveryMessage(t *testing.T) {
 
 func TestDemo(t *testing.T) {
 	b := newBed(t, 0)
-	b.says("of them in XDP", 0, built("ngaplb"), "demo")
+	out := b.run(b.balancer, built("ngaplb")+" demo")
+	for _, want := range []string{"and is in sync", "no gNB reconnected, and no message was lost", "of them in XDP"} {
+		if !strings.Contains(out, want) {
+			t.Errorf("no %q in:\n%s", want, out)
+		}
+	}
+}
+
+func TestBenchMeasuresAPair(t *testing.T) {
+	b := newBed(t, 0)
+	const rounds = 2 // so that the host that lost its power joins again
+	out := b.run(b.balancer, fmt.Sprintf("%s bench -o json --rounds %d --duration 200ms --contenders paired --measure round-trip,carrier,pair-times --pair-timeout %v",
+		built("ngaplb"), rounds, pairTimeout))
+	_, afterProgress, _ := strings.Cut(out, "{")
+	var report bench.Report
+	b.must(json.Unmarshal([]byte("{"+afterProgress), &report))
+	if len(report.Results) != 1 || len(report.PairTimes) != 1 {
+		t.Fatalf("the report is %+v", report)
+	}
+	paired, times := report.Results[0], report.PairTimes[0]
+	for name, samples := range map[string]bench.Samples{
+		"round trip": paired.RoundTrip, "rate": paired.CarrierPaced.Rate, "join": times.Join, "first answer": times.FirstAnswer, "every gNB": times.EveryGNB,
+	} {
+		if len(samples) != rounds || slices.Min(samples) <= 0 {
+			t.Errorf("%s: %v", name, samples)
+		}
+	}
 }
 
 func TestAnAMFsNameIsFollowedInDNS(t *testing.T) {

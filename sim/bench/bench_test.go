@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf8"
 
 	"ngaplb/ctrl/api"
@@ -32,6 +33,7 @@ func TestCheckRefusesWhatCannotRun(t *testing.T) {
 	for _, o := range []Options{
 		{CPUs: []int{0}}, {GNBs: []int{7}}, {GNBs: []int{4001}}, {Measures: []Measure{"speed"}},
 		{Contenders: []Contender{"xdp"}}, {Contenders: []Contender{SocketRelay}}, {Contenders: []Contender{External}},
+		{PairTimeout: time.Millisecond}, {PairTimeout: time.Minute},
 	} {
 		if o.Check() == nil {
 			t.Errorf("%+v passes", o)
@@ -72,7 +74,7 @@ func filledReport(o Options) *Report {
 		next.result.RoundTripP99 = Samples{1000, 1200}
 		for _, kind := range trafficKinds {
 			*kind.of(next.result) = Traffic{Rate: Samples{1.2e6, 1.5e6}, CPU: Samples{20000, 30000}}
-			if next.key == GenericXDP || next.key == NativeXDP {
+			if next.key.relaysInXDP() {
 				kind.of(next.result).KernelShare = Samples{0.8, 0.9}
 				kind.of(next.result).EligibleShare = Samples{1, 1}
 			}
