@@ -118,8 +118,7 @@ func (e *Endpoint) adopt(id ID) {
 	}
 
 	if e.config.IsCopy {
-		e.takeAllAsSent(a)
-		e.beginDoubt(a)
+		e.adoptCopy(a)
 	}
 	a.Flight = 0
 	a.Recovering = false

@@ -11,12 +11,14 @@ import (
 //
 // Each peer is sent a chunk that it already has, and its SACK says how far it has got. One that is
 // past all that the copy ever queued shows the copy to be stale. Until all of a gNB's peers have
-// answered, its associations deliver nothing and send no DATA, and the kernel does not find them.
+// answered, its associations deliver nothing and send no DATA. Their paths stay unproven, which keeps
+// the kernel from them.
 
 const (
-	firstAskSpacing, longestAskSpacing = 30 * time.Millisecond, 500 * time.Millisecond
-	// askCost stretches that spacing for each association, since the answers must be read too.
-	askCost = 10 * time.Microsecond
+	// The gNBs are asked in turn, so many at one Flush, and each again after that spacing.
+	askedAtOnce, askSpacing = 16, 100 * time.Millisecond
+	// A gNB that has something to relay is asked out of turn, at that spacing.
+	urgentAskSpacing = 20 * time.Millisecond
 	// doubtTime is how long a peer has to answer.
 	doubtTime = 30 * time.Second
 	// lostGapTime is how long a peer repeats the chunk after a gap, if it cannot fill that gap.
@@ -25,19 +27,19 @@ const (
 
 // doubts are an endpoint's.
 type doubts struct {
-	byGNB      map[bpf.GNBID]*doubt
-	answered   []*doubt // those that the next Flush ends
-	since      bpf.Instant // when it began
-	askAt      bpf.Instant
-	askSpacing time.Duration
-	stale      uint64
+	since    bpf.Instant // when it began
+	byGNB    map[bpf.GNBID]*doubt
+	turns    []*doubt // by rising turnAt
+	answered []*doubt // those that the next Flush ends
+	stale    uint64
 }
 
 // doubt is about one gNB.
 type doubt struct {
-	gnb        bpf.GNBID
-	members    []*association
-	unanswered int
+	gnb             bpf.GNBID
+	members         []*association
+	unanswered      int
+	askedAt, turnAt bpf.Instant
 }
 
 // standing is how far an association's state is trusted.
@@ -51,8 +53,8 @@ type standing struct {
 
 func (a *association) isInDoubt() bool { return a.doubt != nil }
 
-// takeAllAsSent is for a copy, which does not say how much of its queue the other host had sent.
-func (e *Endpoint) takeAllAsSent(a *association) {
+// adoptCopy takes all that is queued as sent, since a copy does not say how much was.
+func (e *Endpoint) adoptCopy(a *association) {
 	for c := a.Unsent; c != 0; c = e.mem.Cell(c).Next {
 		e.mem.TakeOver(c, a.Side)
 	}
@@ -63,18 +65,18 @@ func (e *Endpoint) takeAllAsSent(a *association) {
 	a.HeardPath = a.LivePath
 	a.Ssthresh = max(a.Ssthresh, a.Window)
 	a.restartCwnd()
+	if a.State == bpf.StateEstablished { // any other is about to end either way
+		e.beginDoubt(a)
+	}
+	e.mem.Withdraw(a.id)
+	e.mem.Publish(a.id)
 }
 
 func (e *Endpoint) beginDoubt(a *association) {
-	if a.State != bpf.StateEstablished { // it is about to end either way
-		return
-	}
-	if e.doubts.byGNB == nil {
-		e.doubts.byGNB = make(map[bpf.GNBID]*doubt)
-		e.doubts.askSpacing = firstAskSpacing
-	}
-	if e.doubts.byGNB[a.GNB] == nil {
-		e.doubts.byGNB[a.GNB] = &doubt{gnb: a.GNB}
+	all := &e.doubts
+	if all.byGNB[a.GNB] == nil {
+		all.byGNB[a.GNB] = &doubt{gnb: a.GNB}
+		all.turns = append(all.turns, all.byGNB[a.GNB])
 	}
 	e.shareDoubt(a)
 	a.isUnanswered = true
@@ -86,37 +88,61 @@ func (e *Endpoint) shareDoubt(a *association) {
 	a.doubt = e.doubts.byGNB[a.GNB]
 	if a.isInDoubt() {
 		a.doubt.members = append(a.doubt.members, a)
-		e.mem.Withdraw(a.id)
 	}
 }
 
-// askPeers asks those that have not answered, if it is time to. It commits.
-func (e *Endpoint) askPeers() {
-	d := &e.doubts
-	if len(d.byGNB) == 0 || e.now < d.askAt {
-		return
+// HasPeersToAsk tells whether the next Flush should come soon.
+func (e *Endpoint) HasPeersToAsk() bool {
+	return len(e.doubts.turns) > 0 && e.doubts.turns[0].turnAt <= e.now
+}
+
+// askInTurn commits.
+func (e *Endpoint) askInTurn() {
+	all := &e.doubts
+	for asked := 0; asked < askedAtOnce && e.HasPeersToAsk(); {
+		d := all.turns[0]
+		all.turns = all.turns[1:]
+		if d.unanswered == 0 {
+			continue
+		}
+		d.turnAt = e.now.Add(askSpacing)
+		all.turns = append(all.turns, d)
+		e.ask(d)
+		e.mem.Commit()
+		asked++
 	}
-	asked := 0
-	for _, a := range e.all {
+}
+
+// askUrgently is for an association that has DATA to deliver. It never ends one.
+func (e *Endpoint) askUrgently(a *association) {
+	if e.now.Sub(a.doubt.askedAt) >= urgentAskSpacing && !e.isOutOfPatience() {
+		e.ask(a.doubt)
+	}
+}
+
+func (e *Endpoint) isOutOfPatience() bool { return e.now.Sub(e.doubts.since) > doubtTime }
+
+func (e *Endpoint) ask(d *doubt) {
+	d.askedAt = e.now
+	for _, a := range d.members {
 		switch {
-		case a == nil || !a.isUnanswered:
-		case e.now.Sub(d.since) > doubtTime:
+		case !a.isUnanswered:
+		case e.isOutOfPatience():
 			e.endAsStale(a)
-			e.mem.Commit()
 		default:
-			e.ask(a)
-			asked++
+			e.sendQuestion(a)
 		}
 	}
-	d.askAt = e.now.Add(d.askSpacing + time.Duration(asked)*askCost)
-	d.askSpacing = min(2*d.askSpacing, longestAskSpacing)
 }
 
-// ask draws a SACK at once (§6.2). The peer looks at no more of a duplicate than its TSN.
-func (e *Endpoint) ask(a *association) {
+// sendQuestion draws a SACK at once (§6.2). The peer looks at no more of a duplicate than its TSN. It
+// gets a SACK too, since the other host's last one may never have left.
+func (e *Endpoint) sendQuestion(a *association) {
+	e.edit(a)
+	repeated := chunk.DataFields{Flags: chunk.Immediate, TSN: uint32(a.AckedTSN), PPID: e.config.PPID}
 	for i := range pathIndex(bpf.MaxPaths) {
 		if a.isConfirmed(i) {
-			e.out = chunk.DataFields{Flags: chunk.Immediate, TSN: uint32(a.AckedTSN), PPID: e.config.PPID}.Append(e.beginPacket(a), []byte{0})
+			e.out = repeated.Append(e.appendSACK(e.beginPacket(a), a), []byte{0})
 			e.send(a, i)
 		}
 	}
@@ -151,17 +177,16 @@ func (e *Endpoint) endDoubts() {
 }
 
 func (e *Endpoint) resume(a *association) {
-	if a.closed {
+	if a.closed || a.State < bpf.StateEstablished {
 		return
 	}
 	e.edit(a)
-	e.mem.Publish(a.id)
-	if a.State < bpf.StateEstablished {
-		return
+	for i := range pathIndex(bpf.MaxPaths) {
+		if a.paths[i].isProofHeld && a.paths[i].witnessed && a.Paths[i].Way == bpf.WayUnproven {
+			a.Paths[i].Way = bpf.WayDirect
+		}
 	}
 	e.resendAll(a)
-	a.UnackedPackets = max(a.UnackedPackets, 1) // the other host's last SACK may never have left
-	a.AckNow = true
 	e.markForFlush(a)
 	e.deliver(a)
 }

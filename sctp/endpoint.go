@@ -161,7 +161,7 @@ func New(mem *shm.Memory, clock func() bpf.Instant, wire Wire, handler Handler, 
 		searches: make(map[addressPair]sharedSearch),
 		probes:   make(map[chunk.Header]probe),
 	}
-	e.doubts.since = e.now
+	e.doubts = doubts{since: e.now, byGNB: make(map[bpf.GNBID]*doubt)}
 	e.Configure(config)
 	e.loadCookieKeys()
 	for id := ID(1); int(id) < len(e.all); id++ {
@@ -186,7 +186,7 @@ func (e *Endpoint) Configure(config Config) {
 func (e *Endpoint) Flush() {
 	e.mem.Commit()
 	e.now = e.clock()
-	e.askPeers()
+	e.askInTurn()
 	e.endDoubts()
 	for i := 0; i < len(e.touched); i++ { // the handler may add to it
 		a := e.touched[i]

@@ -10,14 +10,15 @@ import (
 
 // pathCheck is the state of a path's heartbeats (§8.3) and of its verification (§5.4).
 type pathCheck struct {
-	dueAt      bpf.Instant
-	answeredAt bpf.Instant
-	nonce      uint64
-	rtt        time.Duration
-	awaited    bool
-	misses     uint8
-	witnessed  bool        // a packet of it was seen on the wire
-	home       sourceIndex // the local address that it began with
+	dueAt       bpf.Instant
+	answeredAt  bpf.Instant
+	nonce       uint64
+	rtt         time.Duration
+	awaited     bool
+	misses      uint8
+	witnessed   bool        // a packet of it was seen on the wire
+	isProofHeld bool        // it would be direct, but that its gNB is in doubt
+	home        sourceIndex // the local address that it began with
 }
 
 // suspectMisses is how many heartbeats in a row go unanswered before the host's own part is doubted.

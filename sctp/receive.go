@@ -63,6 +63,7 @@ func (a *association) noteDuplicate(tsn bpf.TSN) {
 // offerMessage hands a whole message to the handler.
 func (e *Endpoint) offerMessage(a *association, stream uint16, data []byte) (taken bool) {
 	if a.isInDoubt() {
+		e.askUrgently(a)
 		return false
 	}
 	a.held.skipping = false

@@ -58,7 +58,11 @@ func (e *Endpoint) proveIfWitnessed(a *association, p *packet) {
 	}
 	// The firewall may let the peer's packets in and ours not out. Only an answer shows that both pass.
 	needsAnswer := e.firewallSince != 0 && a.paths[i].misses >= suspectMisses
-	if !needsAnswer || chunk.TLV(p.chunks).Type() == chunk.HeartbeatAck {
+	switch {
+	case needsAnswer && chunk.TLV(p.chunks).Type() != chunk.HeartbeatAck:
+	case a.isInDoubt():
+		a.paths[i].isProofHeld = true
+	default:
 		a.Paths[i].Way = bpf.WayDirect
 	}
 }

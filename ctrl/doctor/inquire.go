@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ngaplb/internal/rawsock"
+	"ngaplb/internal/udpsock"
 )
 
 const inquiryTries, inquiryPatience = 3, 300 * time.Millisecond
@@ -19,7 +19,7 @@ var errSilence = errors.New("no answer")
 // the daemon's, but on a port of its own, so that it takes nothing from one that runs here.
 func (e *examination) inquire(question []byte) (answer []byte, err error) {
 	local, peer := e.Pair.Local.Addr, e.Pair.PeerEnd()
-	socket, err := rawsock.OpenUDP(netip.AddrPortFrom(local, 0), e.router.VRF(local))
+	socket, err := udpsock.OpenPolled(netip.AddrPortFrom(local, 0), e.router.VRF(local))
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +52,7 @@ func setProbing(fd int, isIPv6 bool) error {
 	)
 }
 
-func awaitAnswer(socket *rawsock.UDP, peer netip.AddrPort) ([]byte, error) {
+func awaitAnswer(socket *udpsock.Polled, peer netip.AddrPort) ([]byte, error) {
 	for deadline := time.Now().Add(inquiryPatience); time.Now().Before(deadline); {
 		waitMillis := max(int(time.Until(deadline).Milliseconds()), 1)
 		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(socket.FD), Events: unix.POLLIN}}, waitMillis) // an interruption only repeats it

@@ -14,6 +14,7 @@ import (
 	"ngaplb/bpf/shm"
 	"ngaplb/internal/pair"
 	"ngaplb/internal/simnet"
+	"ngaplb/sctp"
 	"ngaplb/sctp/chunk"
 	"ngaplb/sim"
 	"ngaplb/sim/lab"
@@ -153,6 +154,13 @@ type withheldWire struct {
 
 func (w withheldWire) Send(src, dst netip.Addr, mtu int, packet []byte) {
 	w.node.Send(src, dst, mtu, packet)
+}
+
+// Route gives a way that has yet to be proved, as a real host does.
+func (w withheldWire) Route(peer netip.Addr) (sctp.Route, bool) {
+	route, ok := w.Wire.Route(peer)
+	route.Way = bpf.WayUnproven
+	return route, ok
 }
 
 func (h *pairHost) Serve(isCopy bool) {

@@ -17,6 +17,7 @@ import (
 	"ngaplb/internal/ip"
 	"ngaplb/internal/simnet"
 	"ngaplb/ngap"
+	"ngaplb/sctp/chunk"
 	"ngaplb/sim/lab"
 )
 
@@ -49,6 +50,7 @@ func (h *pairHost) useKernel() {
 func (k *pairKernel) prepare() {
 	shm.Hops(k.regions)[1] = bpf.Hop{Ifindex: 1}
 	k.memory.Control.Interfaces[0] = bpf.Interface{Ifindex: 1, Native: true}
+	k.datapath.Shortcuts.StackOpen = true
 	k.node.SetRoute(1, bpf.MaxMTU)
 	for range k.punts.Records(math.MaxInt) {
 	}
@@ -66,13 +68,14 @@ func datagramFrame(p simnet.Packet, port uint16) []byte {
 
 // take runs XDP on a frame. Go stands in for the TC program at its next flush.
 func (k *pairKernel) take(frame []byte, toDaemon func()) {
+	k.datapath.Shortcuts.PoliciesKnown = k.datapath.Shortcuts.PoliciesSeen
 	options := ebpf.RunOptions{Data: frame, DataOut: make([]byte, 4096)}
 	verdict, err := k.datapath.Relay.Run(&options)
 	k.must(err)
 	var reader ip.Reader
 	switch out := options.DataOut; {
 	case verdict == xdpPass && bytes.Equal(out, frame):
-		toDaemon()
+		defer toDaemon() // after its witness
 	case verdict != xdpTX:
 	case out[14+9] == 17:
 		k.check(int(binary.BigEndian.Uint16(out[udpAt+4:])) == len(out)-udpAt, "the lengths of %x differ", out)
@@ -90,6 +93,9 @@ func (k *pairKernel) take(frame []byte, toDaemon func()) {
 		case k.relay == nil || len(packet) == 0:
 		case header.Reason == bpf.PuntTick:
 			k.relay.SCTP.Attend(bpf.AssociationID(binary.NativeEndian.Uint32(packet)))
+		case header.Reason&bpf.Punt(bpf.PuntFlagWitness) != 0:
+			d, _ := reader.Read(packet, 0)
+			k.relay.SCTP.Witness(d.Src, d.Dst, chunk.ReadHeader(d.SCTP))
 		default:
 			d, _ := reader.Read(packet, 0)
 			k.Input(d.Src, d.Dst, d.SCTP, false)

@@ -23,7 +23,8 @@ func (r *Relay) Tick() (busy bool) {
 		r.gnbs.TellOfChanges()
 	}
 	r.tickInstances(now)
-	return r.ues.Sweep(now)
+	isSweeping := r.ues.Sweep(now)
+	return isSweeping || r.SCTP.HasPeersToAsk()
 }
 
 func (r *Relay) doChoresFor(a *pool.AMF, now bpf.Instant) {

@@ -185,7 +185,6 @@ func (n *Node) setAside() {
 			continue
 		}
 		a := m.EditAssociation(id)
-		m.Withdraw(id)
 		if a.Docket != 0 {
 			m.FreeCell(a.Docket)
 		}
