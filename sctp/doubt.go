@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"ngaplb/bpf"
-	"ngaplb/sctp/chunk"
 )
 
 // Going on from a copy of another host's associations, which that host may have left behind.
@@ -15,10 +14,6 @@ import (
 // the kernel from them.
 
 const (
-	// The gNBs are asked in turn, so many at one Flush, and each again after that spacing.
-	askedAtOnce, askSpacing = 16, 100 * time.Millisecond
-	// A gNB that has something to relay is asked out of turn, at that spacing.
-	urgentAskSpacing = 20 * time.Millisecond
 	// doubtTime is how long a peer has to answer.
 	doubtTime = 30 * time.Second
 	// lostGapTime is how long a peer repeats the chunk after a gap, if it cannot fill that gap.
@@ -27,11 +22,11 @@ const (
 
 // doubts are an endpoint's.
 type doubts struct {
-	since    bpf.Instant // when it began
-	byGNB    map[bpf.GNBID]*doubt
-	turns    []*doubt // by rising turnAt
-	answered []*doubt // those that the next Flush ends
-	stale    uint64
+	since     bpf.Instant // when it began
+	byGNB     map[bpf.GNBID]*doubt
+	answered  []*doubt // those that the next Flush ends
+	questions questions
+	stale     uint64
 }
 
 // doubt is about one gNB.
@@ -40,6 +35,7 @@ type doubt struct {
 	members         []*association
 	unanswered      int
 	askedAt, turnAt bpf.Instant
+	isUrgent        bool
 }
 
 // standing is how far an association's state is trusted.
@@ -76,7 +72,7 @@ func (e *Endpoint) beginDoubt(a *association) {
 	all := &e.doubts
 	if all.byGNB[a.GNB] == nil {
 		all.byGNB[a.GNB] = &doubt{gnb: a.GNB}
-		all.turns = append(all.turns, all.byGNB[a.GNB])
+		all.questions.turns = append(all.questions.turns, all.byGNB[a.GNB])
 	}
 	e.shareDoubt(a)
 	a.isUnanswered = true
@@ -91,69 +87,13 @@ func (e *Endpoint) shareDoubt(a *association) {
 	}
 }
 
-// HasPeersToAsk tells whether the next Flush should come soon.
-func (e *Endpoint) HasPeersToAsk() bool {
-	return len(e.doubts.turns) > 0 && e.doubts.turns[0].turnAt <= e.now
-}
-
-// askInTurn commits.
-func (e *Endpoint) askInTurn() {
-	all := &e.doubts
-	for asked := 0; asked < askedAtOnce && e.HasPeersToAsk(); {
-		d := all.turns[0]
-		all.turns = all.turns[1:]
-		if d.unanswered == 0 {
-			continue
-		}
-		d.turnAt = e.now.Add(askSpacing)
-		all.turns = append(all.turns, d)
-		e.ask(d)
-		e.mem.Commit()
-		asked++
-	}
-}
-
-// askUrgently is for an association that has DATA to deliver. It never ends one.
-func (e *Endpoint) askUrgently(a *association) {
-	if e.now.Sub(a.doubt.askedAt) >= urgentAskSpacing && !e.isOutOfPatience() {
-		e.ask(a.doubt)
-	}
-}
-
-func (e *Endpoint) isOutOfPatience() bool { return e.now.Sub(e.doubts.since) > doubtTime }
-
-func (e *Endpoint) ask(d *doubt) {
-	d.askedAt = e.now
-	for _, a := range d.members {
-		switch {
-		case !a.isUnanswered:
-		case e.isOutOfPatience():
-			e.endAsStale(a)
-		default:
-			e.sendQuestion(a)
-		}
-	}
-}
-
-// sendQuestion draws a SACK at once (§6.2). The peer looks at no more of a duplicate than its TSN. It
-// gets a SACK too, since the other host's last one may never have left.
-func (e *Endpoint) sendQuestion(a *association) {
-	e.edit(a)
-	repeated := chunk.DataFields{Flags: chunk.Immediate, TSN: uint32(a.AckedTSN), PPID: e.config.PPID}
-	for i := range pathIndex(bpf.MaxPaths) {
-		if a.isConfirmed(i) {
-			e.out = repeated.Append(e.appendSACK(e.beginPacket(a), a), []byte{0})
-			e.send(a, i)
-		}
-	}
-}
-
 // stopAsking is for an association whose peer has answered, or that has ended.
 func (e *Endpoint) stopAsking(a *association) {
 	if !a.isUnanswered {
 		return
 	}
 	a.isUnanswered = false
+	e.doubts.questions.noteAnswer(e.now)
 	a.doubt.unanswered--
 	if a.doubt.unanswered == 0 {
 		e.doubts.answered = append(e.doubts.answered, a.doubt)

@@ -186,7 +186,7 @@ func (e *Endpoint) Configure(config Config) {
 func (e *Endpoint) Flush() {
 	e.mem.Commit()
 	e.now = e.clock()
-	e.askInTurn()
+	e.askPeers()
 	e.endDoubts()
 	for i := 0; i < len(e.touched); i++ { // the handler may add to it
 		a := e.touched[i]

@@ -30,6 +30,9 @@ func (e *Endpoint) onData(a *association, c chunk.TLV) {
 		fields.Flags = chunk.Whole
 		data = nil
 	}
+	if a.isInDoubt() {
+		e.askSoon(a)
+	}
 	isNext := tsn == a.ReceivedTSN+1
 	if isNext {
 		a.held.full = false
@@ -63,7 +66,6 @@ func (a *association) noteDuplicate(tsn bpf.TSN) {
 // offerMessage hands a whole message to the handler.
 func (e *Endpoint) offerMessage(a *association, stream uint16, data []byte) (taken bool) {
 	if a.isInDoubt() {
-		e.askUrgently(a)
 		return false
 	}
 	a.held.skipping = false

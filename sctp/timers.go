@@ -77,7 +77,8 @@ func (e *Endpoint) runFastTimers(id ID, kicked bool) {
 		a.stalledTSN = a.SentTSN
 	}
 	isSACKDue := e.isSACKDue(a, kicked)
-	hasOwnWork := a.held.ready || a.Repeated || e.isT3Due(a)
+	mayDeliver := a.held.ready && !a.isInDoubt()
+	hasOwnWork := mayDeliver || a.Repeated || e.isT3Due(a)
 	switch {
 	case hasOwnWork || isStalled:
 	case !hasUnsent && !isSACKDue:

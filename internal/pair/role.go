@@ -149,6 +149,7 @@ func (n *Node) serve() {
 	n.makeOwn()
 	if isCopy && s.Term > 0 {
 		n.counts.takeovers++
+		n.whyAlone = "this host has taken over"
 	}
 	s.Term++
 	if c := n.other; c != nil {
