@@ -70,9 +70,10 @@ func TestPairRelaysInXDP(t *testing.T) {
 
 func TestPairWorksOnOtherLinksAndHosts(t *testing.T) {
 	for name, prepare := range map[string]func(*pairBed, *pairHost){
-		"IPv6":   func(b *pairBed, _ *pairHost) { b.linkPrefix = "fd00:3::" },
-		"narrow": func(b *pairBed, h *pairHost) { b.run(h.ns, "ip link set pair mtu 1000") },
-		"through the stack": func(b *pairBed, h *pairHost) {
+		"IPv6":                 func(b *pairBed, _ *pairHost) { b.linkPrefix = "fd00:3::" },
+		"narrow":               func(b *pairBed, h *pairHost) { b.run(h.ns, "ip link set pair mtu 1000") },
+		"N2 through the stack": func(b *pairBed, h *pairHost) { b.run(h.ns, "ip rule add ipproto sctp lookup main") },
+		"the link through the stack": func(b *pairBed, h *pairHost) {
 			b.run(h.ns, "ip rule add to 10.0.3.0/24 ipproto udp lookup main")
 		},
 		"no other addresses": func(b *pairBed, h *pairHost) { b.run(h.ns, "ip addr flush dev front", "ip addr flush dev back") },
@@ -173,10 +174,14 @@ func TestPairHostsRestartAndUpgradeAlone(t *testing.T) {
 	b.failOver()
 	b.rejoin()
 
-	b.standby.daemon.Stop(syscall.SIGINT)
-	b.daemon.Stop(syscall.SIGTERM)
-	b.must(b.daemon.Configure(b.config + "source: [10.0.2.1]"))
-	b.must(b.daemon.Start(t.Context()))
+	for _, h := range []*pairHost{b.standby, b.active} { // each ceases to be half of a pair
+		h.daemon.Stop(syscall.SIGTERM)
+		b.must(h.daemon.Configure(b.config + "source: [10.0.2.1]"))
+		b.must(h.daemon.Start(t.Context()))
+	}
+	if s := b.statusOf(b.standby); s.GNBs > 0 || s.UEs > 0 {
+		t.Errorf("the standby took its copy for its own: %d gNBs, %d UEs", s.GNBs, s.UEs)
+	}
 	b.progress(load, 20)
 	b.finishCarrier(load)
 }
