@@ -66,6 +66,7 @@ func (b *vrrpBed) startAll() {
 	b.load = b.startCarrier(40 / slack)
 	b.Do(func() {
 		b.lastAnswer = time.Now()
+		b.load.OnDrop = func(ue *sim.UE) { b.Logf("dropped at %v: %+v", time.Now().UTC(), ue) }
 		b.load.OnAnswer = func(*sim.UE) {
 			b.longestSilence = max(b.longestSilence, time.Since(b.lastAnswer))
 			b.lastAnswer = time.Now()
