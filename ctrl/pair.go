@@ -120,7 +120,7 @@ func (d *daemon) readPair() (hasMore bool) {
 
 func (d *daemon) flushPair() {
 	if d.isServing() {
-		d.pair.node.SetInDoubt(d.relay.SCTP.Stats().GNBsInDoubt > 0)
+		d.pair.node.SetInDoubt(d.relay.SCTP.Stats().GNBsInDoubt)
 	}
 	d.pair.node.Flush()
 }

@@ -258,7 +258,7 @@ func (h *pairHost) flush() {
 			h.kernel.sendDue()
 		}
 		h.relay.Flush()
-		h.node.SetInDoubt(h.relay.SCTP.Stats().GNBsInDoubt > 0)
+		h.node.SetInDoubt(h.relay.SCTP.Stats().GNBsInDoubt)
 	}
 	h.node.Flush()
 }
@@ -426,10 +426,7 @@ func (h *pairHost) contents() (lines []string) {
 	for _, ue := range m.UEs {
 		if ue.Phase != bpf.PhaseFree {
 			waiting := m.AppendRecord(nil, ue.Waiting)
-			ue.Waiting = 0
-			if h == h.standby {
-				ue.Since -= bpf.Instant(h.shared.ClockOffset)
-			}
+			ue.Waiting, ue.Since = 0, 0
 			add("UE %+v %x", ue, waiting)
 		}
 	}
@@ -451,6 +448,12 @@ func (b *pairBed) compare() {
 		b.check(want[i] == got[i], "the active host has\n%s\nand the standby\n%s", want[i], got[i])
 	}
 	b.check(len(want) == len(got), "%d entries against %d", len(want), len(got))
+	for slot, ue := range b.standby.memory.UEs {
+		if hasOneClock := b.active.kernel == nil && b.standby.kernel == nil; hasOneClock && ue.Phase != bpf.PhaseFree {
+			late := ue.Since.Add(-b.standby.skew).Sub(b.active.memory.UEs[slot].Since.Add(-b.active.skew))
+			b.check(late.Abs() < 20*time.Millisecond && ue.Since <= b.net.Now.Add(b.standby.skew), "a UE's instant is %v late", late)
+		}
+	}
 }
 
 func (b *pairBed) startCarrier(ues int) *sim.Load {

@@ -323,6 +323,34 @@ func TestAnAMFThatDiesWithTheActiveHostCostsOnlyItsUEs(t *testing.T) {
 	b.check(len(lost) > 0 && len(kept) > 0 && b.gnbs[0].Losses == 0, "the gNB was lost")
 }
 
+func TestAHostThatIsDisplacedForAMomentWaitsForItsCopy(t *testing.T) {
+	b := newPairBed(t, 1, 1)
+	ues := b.attachUEs(b.gnbs[0], 8)
+	b.net.Latency = func(simnet.Packet) time.Duration { return 2 * time.Millisecond }
+	b.wait(20 * time.Second)
+	for moment := range 20 {
+		b.standby.set(bothAddresses)
+		b.wait(time.Duration(1+2*moment) * time.Millisecond)
+		b.standby.set(noAddresses)
+		b.wait(10 * time.Millisecond)
+		b.awaitSync()
+		b.echo(ues)
+		b.wait(16 * time.Second)
+	}
+}
+
+func TestAHostTakesBackFromOneThatNoGNBHears(t *testing.T) {
+	b := newPairBed(t, 1, 2)
+	ues := b.attachUEs(b.gnbs[0], 8)
+	deaf := b.standby
+	b.net.Passes = func(p simnet.Packet) bool { return p.Dst != lab.RANAddr || deaf.relay == nil }
+	deaf.set(bothAddresses)
+	b.until("it takes over", func() bool { return deaf.relay != nil })
+	b.check(b.echo(ues) < time.Second, "the UEs waited too long")
+	b.wait(3 * time.Second)
+	b.check(deaf.relay == nil && deaf.describe().Takeovers == 1, "%+v", deaf.describe())
+}
+
 func TestBothServingApartMisdeliverNothingAndHeal(t *testing.T) {
 	for seed := range uint64(max(rounds(16), 2)) {
 		b := newPairBed(t, seed, 3)

@@ -19,6 +19,7 @@ type applier struct {
 	// lastHeld is the end of an association's held chunks, where that is known.
 	lastHeld map[bpf.AssociationID]bpf.CellID
 	record   []byte
+	now      bpf.Instant
 }
 
 var (
@@ -30,7 +31,8 @@ var (
 func (a *applier) position() bpf.LogOffset { return bpf.LogOffset(a.memory.Control.AppliedLog) }
 
 // applyUpTo applies whole records until it has done so many octets. It tells whether there is more.
-func (a *applier) applyUpTo(most bpf.LogOffset) (hasMore bool, err error) {
+func (a *applier) applyUpTo(most bpf.LogOffset, now bpf.Instant) (hasMore bool, err error) {
+	a.now = now
 	start := a.position()
 	defer func() { store(&a.shared.Applied, a.position()) }()
 	for at := start; at-start < most; at = a.position() {
@@ -141,7 +143,8 @@ func (a *applier) putUE(contents []byte) error {
 	if !ok || !a.isGNB(ue.GNB) || ue.AMF >= bpf.MaxAMFs {
 		return errMalformed
 	}
-	ue.Since = ue.Since.Add(time.Duration(a.shared.ClockOffset))
+	// The offset is too large by the link's delay, and what this host does later must come out later.
+	ue.Since = min(ue.Since.Add(time.Duration(a.shared.ClockOffset)), a.now)
 	ue.Waiting = a.slotOf(ue.ID).Waiting
 	if err := a.putRecord(&ue.Waiting, waiting); err != nil {
 		return err

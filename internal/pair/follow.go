@@ -42,7 +42,7 @@ func (n *Node) isFollowing() bool {
 
 // applyLog tells whether there is more.
 func (n *Node) applyLog(most bpf.LogOffset) (hasMore bool) {
-	hasMore, err := n.applier.applyUpTo(most)
+	hasMore, err := n.applier.applyUpTo(most, n.now)
 	if err != nil {
 		n.refuse(&Fault{Damaged, err.Error()})
 		n.whyAlone = err.Error()

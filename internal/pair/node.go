@@ -62,10 +62,12 @@ type Node struct {
 
 	// Its role: see role.go.
 	isActive, holds bool
-	heldSince       bpf.Instant
-	hasJustArrived  bool // the addresses came while it ran, and it has not served since
-	mayResume       bool // it rested only to ask the peers
+	neededSince     bpf.Instant // from when it alone has had the addresses, and has not served
+	hasJustArrived  bool        // the addresses came while it ran, and it has not served since
+	mayResume       bool        // it rested only to ask the peers
+	wasReached      bool        // it had the addresses and no doubt when it last rested
 	isServing       bool
+	service         service
 	isReady         bool
 	isRetired       bool
 
@@ -140,7 +142,7 @@ func (n *Node) SetAddresses(has Addresses) {
 	holds := has.Listen && has.Source
 	if holds != n.holds {
 		n.hasJustArrived = holds
-		n.heldSince = n.Clock()
+		n.neededSince = n.Clock()
 	}
 	n.isActive, n.holds = has.Listen, holds
 }
@@ -160,8 +162,12 @@ func (n *Node) SetSettings(settings map[string]uint32) {
 	n.settingsAt = 0
 }
 
-// SetInDoubt says whether some gNB is, which a successor must know.
-func (n *Node) SetInDoubt(isInDoubt bool) { n.shared.IsInDoubt = isInDoubt }
+// SetInDoubt says how many gNBs are. It must come before each Flush while the host serves.
+func (n *Node) SetInDoubt(gnbs int) {
+	n.shared.IsInDoubt = gnbs > 0 // for a successor
+	n.service.doubted = gnbs
+	n.service.mostDoubted = max(n.service.mostDoubted, gnbs)
+}
 
 // SavePool takes each new state of the pool, before anything depends on it. It may come within a step.
 func (n *Node) SavePool(pool []byte) {

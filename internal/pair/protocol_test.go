@@ -43,8 +43,8 @@ func TestTheProtocolIsAsReleased(t *testing.T) {
 func TestAHelloOfVersion1IsReadWhateverIsAddedToIt(t *testing.T) {
 	text := `{"nonce":1,"sent_at":2,"echo":3,"echo_at":4,"held":5,"release":"6","service":"7","later":[true],
 		"tables":{"gnbs":8,"associations":9,"ue_slots":10,"buffer":11},"settings":{"name":12},
-		"active":true,"holds":true,"serves":true,"ready":true,"term":13,"copy":true,"offers":14,"follows":15}`
-	want := hello{1, 2, 3, 4, 5, About{"6", "7", Tables{8, 9, 10, 11}, map[string]uint32{"name": 12}}, claim{true, true, true, true, 13, true, 14, 15}}
+		"active":true,"holds":true,"serves":true,"stuck":true,"ready":true,"term":13,"copy":true,"offers":14,"follows":15}`
+	want := hello{1, 2, 3, 4, 5, About{"6", "7", Tables{8, 9, 10, 11}, map[string]uint32{"name": 12}}, claim{true, true, true, true, true, 13, true, 14, 15}}
 	if got, fault := readHello([]byte(text)); fault != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("%+v, %v", got, fault)
 	}

@@ -15,7 +15,9 @@ type claim struct {
 	IsActive bool `json:"active"` // it has a listen address
 	Holds    bool `json:"holds"`  // and a source address too
 	Serves   bool `json:"serves"`
-	IsReady  bool `json:"ready"` // for a session
+	// IsStuck says that it has taken over, and has yet to show any gNB current.
+	IsStuck bool `json:"stuck"`
+	IsReady bool `json:"ready"` // for a session
 	// Term is that of its state, and zero for none. IsCopy says that it has only followed that.
 	Term    uint64    `json:"term"`
 	IsCopy  bool      `json:"copy"`
@@ -28,17 +30,32 @@ const (
 	firstWait = 200 * time.Millisecond
 	// longestJoin is how long a host with the addresses waits for a copy that is under way.
 	longestJoin = 15 * time.Second
+	// stuckTimeouts of the link's pass before a takeover that no gNB answers is called stuck.
+	stuckTimeouts = 3
 )
 
 func (n *Node) claim() claim {
 	c := claim{
-		IsActive: n.isActive, Holds: n.isServing || n.wantsToServe(), Serves: n.isServing, IsReady: n.isReady,
+		IsActive: n.isActive, Holds: n.isServing || n.wantsToServe(), Serves: n.isServing, IsStuck: n.isStuck(), IsReady: n.isReady,
 		IsCopy: n.shared.stance() == bpf.StanceFollowing, Offers: n.lead.id, Follows: n.follows,
 	}
 	if n.shared.IsWhole {
 		c.Term = n.shared.Term
 	}
 	return c
+}
+
+// service is a stretch in which this host serves.
+type service struct {
+	since bpf.Instant
+	// doubted and mostDoubted count the gNBs in doubt: now, and at its start.
+	doubted, mostDoubted int
+}
+
+func (n *Node) isStuck() bool {
+	s := &n.service
+	hasShownNone := s.doubted > 0 && s.doubted == s.mostDoubted
+	return hasShownNone && n.now.Sub(s.since) > stuckTimeouts*n.config.Timeout
 }
 
 // outranks tells whether this host's state is the one to go on from.
@@ -65,6 +82,9 @@ func (n *Node) decide() {
 	n.reviewLead()
 	if why := n.causeToRest(); why != "" {
 		n.rest(why)
+	}
+	if c := n.other; !n.wantsToServe() || (c != nil && c.Holds) {
+		n.neededSince = n.now
 	}
 	if n.wantsToServe() && n.mayServe() {
 		n.serve()
@@ -125,13 +145,13 @@ func (n *Node) wantsToServe() bool { return n.holds && !n.isServing && !n.isReti
 
 func (n *Node) mayServe() bool {
 	c := n.other
-	waited := n.now.Sub(n.heldSince)
+	waited := n.now.Sub(n.neededSince)
 	switch {
 	case c == nil:
 		return n.lastHeard.Nonce != 0 || n.now.Sub(n.startedAt) >= firstWait
 	case n.outranks(c) || n.mayResume:
 		return true
-	case c.Holds && !n.hasJustArrived:
+	case c.Holds && !n.hasJustArrived && !n.mayTakeBack(c):
 		return false
 	case n.isFollowing() && n.shared.IsWhole:
 		return true
@@ -142,6 +162,10 @@ func (n *Node) mayServe() bool {
 	}
 	return waited > n.silence()
 }
+
+// mayTakeBack is for a host that the peers did reach, when the one that has displaced it is deaf, as
+// behind a blocked port. That one was stuck, so it does not take back in turn.
+func (n *Node) mayTakeBack(c *contact) bool { return c.IsStuck && n.wasReached }
 
 func (n *Node) serve() {
 	s := n.shared
@@ -156,6 +180,7 @@ func (n *Node) serve() {
 		s.Term = max(s.Term, c.Term+1)
 	}
 	s.IsInDoubt = true
+	n.service = service{since: n.now}
 	n.isServing, n.hasJustArrived, n.mayResume = true, false, false
 	n.Log.Info("this host of the pair serves", "from_copy", isCopy, "ues", n.Memory.Control.UEs)
 	n.Host.Serve(true)
@@ -173,6 +198,8 @@ func (n *Node) rest(why string) {
 	n.Memory.AwaitKernel()
 	n.Host.Rest()
 	n.isServing = false
+	n.wasReached = n.holds && n.service.doubted == 0
+	n.service = service{}
 	n.outbox = outbox{}
 	n.shared.discardWithheld()
 	n.setAside()
