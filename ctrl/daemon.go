@@ -117,7 +117,7 @@ func Run(o Options) (err error) {
 	d.warnings = newWarnings(d.log)
 	d.dns = newDNSWatches(ctx, d.takeResolved)
 
-	limits := bpf.Limits{GNBs: cfg.Limits.GNBs, Associations: cfg.Limits.Associations, UEs: cfg.Limits.UEs, BufferBytes: int(cfg.Limits.Buffer), Paired: d.isPaired()}
+	limits := cfg.TableLimits()
 	var adopted bool
 	d.datapath, adopted, err = bpf.Open(cfg.StateDir, limits)
 	if err != nil {

@@ -159,6 +159,12 @@ func (c *Config) YAML() []byte {
 // ListenAddrs are the listen addresses without their port.
 func (c *Config) ListenAddrs() []netip.Addr { return Addrs(c.Listen) }
 
+// TableLimits are what the datapath's tables take their sizes from.
+func (c *Config) TableLimits() bpf.Limits {
+	l := &c.Limits
+	return bpf.Limits{GNBs: l.GNBs, Associations: l.Associations, UEs: l.UEs, BufferBytes: int(l.Buffer), Paired: c.Pair != nil}
+}
+
 // Service spells the listen addresses, in an order of its own.
 func (c *Config) Service() string {
 	var all []string

@@ -78,8 +78,7 @@ func (e *examination) noteFault(check string, fault *pair.Fault) {
 
 // about is what a daemon would say of itself, if it started afresh from this configuration.
 func (e *examination) about() pair.About {
-	limits := bpf.Limits{GNBs: e.Limits.GNBs, Associations: e.Limits.Associations, UEs: e.Limits.UEs, BufferBytes: int(e.Limits.Buffer), Paired: true}
-	shapes := limits.Shapes(0)
+	shapes := e.TableLimits().Shapes(0)
 	tables := pair.TablesOf(func(r bpf.Region) int { return shapes[r].Entries * shapes[r].EntryBytes })
 	return pair.About{Service: e.Service(), Tables: tables, Settings: e.Digests()}
 }

@@ -34,7 +34,8 @@ func TestTheProtocolIsAsReleased(t *testing.T) {
 	derived := s.session(2, 3, 4)
 	memory := shared{Pair: &bpf.Pair{Key: derived.Key, Session: derived.Tag}}
 	log := appendEntry(nil, bpf.EntryKindWhole, 5, []byte("six"), []byte("seven"))
-	_, _ = fmt.Fprint(digest, s.letter(kindStray, log), memory.seal(append(memory.appendHeader(nil, bpf.DatagramKindSuperseded, firstOffset(derived.Start), true), log...)))
+	header := memory.appendHeader(nil, bpf.DatagramKindSuperseded, firstOffset(derived.Start), true)
+	_, _ = fmt.Fprintf(digest, "%v %v", s.letter(kindStray, log), memory.seal(append(header, log...)))
 	if want := map[int]uint32{1: 0xe4a6d031}[bpf.PairVersion]; digest.Sum32() != want {
 		t.Errorf("version %d has the digest %#x", bpf.PairVersion, digest.Sum32())
 	}
