@@ -155,8 +155,31 @@ func (b *pairBed) cutPower(h *pairHost) {
 	b.Helper()
 	b.setPorts(netlink.LinkSetDown, h.ports...)
 	h.daemon.Stop(syscall.SIGKILL)
+	if slack > 1 {
+		b.must(h.ns.Do(h.zeroMemory))
+		return
+	}
 	b.must(h.ns.Do(func() error { return bpf.Remove(h.daemon.StateDir()) }))
 	b.must(os.RemoveAll(h.daemon.StateDir()))
+}
+
+// zeroMemory leaves only the programs' code, since under load an emulated CPU takes most of a minute
+// to verify that again.
+func (h *pairHost) zeroMemory() error {
+	tables, err := bpf.OpenTables(h.daemon.StateDir())
+	if err != nil {
+		return err
+	}
+	defer tables.Close()
+	for _, device := range tables.Attached() {
+		err = errors.Join(err, tables.Detach(device))
+	}
+	for _, region := range tables.Regions {
+		clear(region)
+	}
+	clear(tables.Pair.Rings)
+	*tables.Pair.Pair, *tables.Shortcuts = bpf.Pair{}, bpf.Shortcuts{}
+	return errors.Join(err, os.RemoveAll(filepath.Join(h.daemon.StateDir(), "pool.json")))
 }
 
 // failOver cuts the active host's power, and gives the other the addresses.

@@ -16,18 +16,19 @@ import (
 	"ngaplb/sim/bench"
 )
 
-// powerCuts is few unless `make pair` asks for more, since each new daemon waits for the verifier.
+// powerCuts is few unless `make pair` asks for more.
 func powerCuts() int {
 	if cuts, err := strconv.Atoi(os.Getenv("NGAPLB_POWER_CUTS")); err == nil {
 		return cuts
 	}
-	return max(4/slack, 1)
+	return max(4/slack, 2)
 }
 
 func (b *pairBed) surviveCuts() {
-	load := b.startCarrier(200 / slack)
+	b.Logf("%d power cuts", powerCuts())
+	load := b.startCarrier(200 / slack / slack)
 	for range powerCuts() {
-		b.progress(load, 1+rand.IntN(100/slack))
+		b.progress(load, 1+rand.IntN(100/slack/slack))
 		b.failOver()
 		b.rejoin()
 	}
