@@ -25,6 +25,8 @@ const (
 	bareMapGnbs         = "gnbs"
 	bareMapHops         = "hops"
 	bareMapJournal      = "journal"
+	bareMapPair         = "pair"
+	bareMapPairRings    = "pair_rings"
 	bareMapPunts        = "punts"
 	bareMapServices     = "services"
 	bareMapShortcuts    = "shortcuts"
@@ -35,7 +37,9 @@ const (
 	bareProgBare        = "bare"
 	bareVarCrcTables    = "crc_tables"
 	bareVarExported     = "exported"
+	bareVarIsPaired     = "is_paired"
 	bareVarOnward       = "onward"
+	bareVarPairExported = "pair_exported"
 )
 
 // loadBare returns the embedded CollectionSpec for bare.
@@ -96,6 +100,8 @@ type bareMapSpecs struct {
 	Gnbs         *ebpf.MapSpec `ebpf:"gnbs"`
 	Hops         *ebpf.MapSpec `ebpf:"hops"`
 	Journal      *ebpf.MapSpec `ebpf:"journal"`
+	Pair         *ebpf.MapSpec `ebpf:"pair"`
+	PairRings    *ebpf.MapSpec `ebpf:"pair_rings"`
 	Punts        *ebpf.MapSpec `ebpf:"punts"`
 	Services     *ebpf.MapSpec `ebpf:"services"`
 	Shortcuts    *ebpf.MapSpec `ebpf:"shortcuts"`
@@ -109,9 +115,11 @@ type bareMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bareVariableSpecs struct {
-	CrcTables *ebpf.VariableSpec `ebpf:"crc_tables"`
-	Exported  *ebpf.VariableSpec `ebpf:"exported"`
-	Onward    *ebpf.VariableSpec `ebpf:"onward"`
+	CrcTables    *ebpf.VariableSpec `ebpf:"crc_tables"`
+	Exported     *ebpf.VariableSpec `ebpf:"exported"`
+	IsPaired     *ebpf.VariableSpec `ebpf:"is_paired"`
+	Onward       *ebpf.VariableSpec `ebpf:"onward"`
+	PairExported *ebpf.VariableSpec `ebpf:"pair_exported"`
 }
 
 // bareObjects contains all objects after they have been loaded into the kernel.
@@ -143,6 +151,8 @@ type bareMaps struct {
 	Gnbs         *ebpf.Map `ebpf:"gnbs"`
 	Hops         *ebpf.Map `ebpf:"hops"`
 	Journal      *ebpf.Map `ebpf:"journal"`
+	Pair         *ebpf.Map `ebpf:"pair"`
+	PairRings    *ebpf.Map `ebpf:"pair_rings"`
 	Punts        *ebpf.Map `ebpf:"punts"`
 	Services     *ebpf.Map `ebpf:"services"`
 	Shortcuts    *ebpf.Map `ebpf:"shortcuts"`
@@ -163,6 +173,8 @@ func (m *bareMaps) Close() error {
 		m.Gnbs,
 		m.Hops,
 		m.Journal,
+		m.Pair,
+		m.PairRings,
 		m.Punts,
 		m.Services,
 		m.Shortcuts,
@@ -177,9 +189,11 @@ func (m *bareMaps) Close() error {
 //
 // It can be passed to loadBareObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bareVariables struct {
-	CrcTables *ebpf.Variable `ebpf:"crc_tables"`
-	Exported  *ebpf.Variable `ebpf:"exported"`
-	Onward    *ebpf.Variable `ebpf:"onward"`
+	CrcTables    *ebpf.Variable `ebpf:"crc_tables"`
+	Exported     *ebpf.Variable `ebpf:"exported"`
+	IsPaired     *ebpf.Variable `ebpf:"is_paired"`
+	Onward       *ebpf.Variable `ebpf:"onward"`
+	PairExported *ebpf.Variable `ebpf:"pair_exported"`
 }
 
 // barePrograms contains all programs after they have been loaded into the kernel.
