@@ -44,3 +44,26 @@ func TestAnAMFIsEjectedOnlyOnEvidence(t *testing.T) {
 		})
 	}
 }
+
+func TestPairGivesAnAMFTimeToSpeakAfterATakeover(t *testing.T) {
+	b := unstartedPair(t, 1)
+	b.cfg.Timers.AnswerTimeout = 5 * time.Second
+	b.startPair(1)
+	g, amf := b.gnbs[0], b.amfs[0]
+	served := g.Attach(of(amf))
+	b.wait(time.Second)
+	amf.Mute = true // as while its stack waits for a timer that the outage has backed off
+	b.failOver()
+
+	tryFor := func(seconds int) {
+		for range seconds {
+			g.Attach(of(amf))
+			b.wait(time.Second)
+		}
+	}
+	tryFor(50)
+	releases := b.active.relay.Status().Releases
+	b.check(!served.Ended && releases["amf_lost"]+releases["timeout"] == 0, "%v", releases)
+	tryFor(25)
+	b.check(served.Ended, "an AMF that stayed mute was kept")
+}

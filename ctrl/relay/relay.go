@@ -95,6 +95,7 @@ func start(r *Relay, cfg *config.Config) *Relay {
 	r.gnbs.Adopt()
 	if r.isCopy {
 		r.gnbs.RestartFanOuts()
+		r.pool.AllowForOutage()
 	}
 	r.configure()
 	procedure.PublishRoutes(r.Memory.Control) // only now is there a policy for the kernel to steer by

@@ -19,6 +19,13 @@ const (
 	fewIgnored  = 3
 )
 
+// recoveryTime is how long a peer's SCTP may send no DATA after an outage. Its retransmission timer
+// backs off to a minute, and usrsctp leaves an inactive path alone until its next heartbeat.
+const recoveryTime = time.Minute
+
+// AllowForOutage takes no AMF for mute until its SCTP has had time to recover.
+func (p *Pool) AllowForOutage() { p.recoveredAt = p.Clock().Add(recoveryTime) }
+
 // muteness is the evidence since an AMF's latest message for a UE.
 type muteness struct {
 	spokeAt            bpf.Instant
@@ -50,6 +57,10 @@ func (p *Pool) weighMuteness(a *AMF, c *bpf.AMFCounters, now bpf.Instant, lag ti
 		if c.Initials != m.initials {
 			a.ejections = 0
 		}
+		p.forgetMuteness(a)
+		return false
+	}
+	if now < p.recoveredAt {
 		p.forgetMuteness(a)
 		return false
 	}

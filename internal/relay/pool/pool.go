@@ -25,6 +25,8 @@ type Pool struct {
 	table          *routing.Table
 	edition        Edition
 	membersChanged bool
+
+	recoveredAt bpf.Instant // see AllowForOutage
 }
 
 // Edition rises with each new steering table, so that a part can tell what is out of date.
