@@ -36,6 +36,8 @@ type bed struct {
 	ranAddrs []netip.Addr
 	amfAddrs [][]netip.Addr
 	ranMode  string
+	// standardTimers leaves the peers' stacks their own, and not the quick ones.
+	standardTimers bool
 
 	daemon   *lab.Daemon
 	ranPeer  *peer

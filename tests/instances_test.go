@@ -160,7 +160,7 @@ func TestMovesBetweenInstancesSurviveKills(t *testing.T) {
 	}
 }
 
-func (b *twoInstances) countClosing(d *lab.Daemon) (n int) {
+func (b *bed) countClosing(d *lab.Daemon) (n int) {
 	for f := (api.Filter{State: "closing", Limit: 1000}); ; {
 		page, err := d.UEs(f)
 		b.must(err)

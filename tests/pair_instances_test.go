@@ -53,5 +53,10 @@ func TestPairIsOneInstanceThroughATakeover(t *testing.T) {
 		}
 	})
 	b.finishPair(load)
-	b.until("the other instance is empty", func() bool { s, _ := east.Status(); return s.GNBs == 1 && s.UEs == 0 })
+	// A cut may take the Report of a UE whose life ends before the east asks. The east releases that leg,
+	// and the simulated gNB does not answer for one that it has handed on.
+	b.until("the other instance has only the legs that it has released", func() bool {
+		s, _ := east.Status()
+		return s.GNBs == 1 && s.UEs == b.countClosing(east) && uint64(s.UEs) == s.Releases["path_switch_lost"]
+	})
 }

@@ -221,13 +221,13 @@ func newSwitchedPair(t *testing.T) *vrrpBed {
 	b.startServices = func(h *pairHost, priority int) services {
 		return services{keepalived: b.keepalived(h.ns, h.daemon, "keepalived.conf", priority, "eth1", "back")}
 	}
-	b.startAll()
 	return b
 }
 
 func TestPairMovedByKeepalived(t *testing.T) {
 	t.Parallel()
 	b := newSwitchedPair(t)
+	b.startAll()
 	b.surviveLinkCut()
 	b.surviveLostAdverts()
 	b.survivePowerCut(48 / slack) // until after the start-up delay
@@ -242,6 +242,8 @@ func TestPairMovedByKeepalived(t *testing.T) {
 func TestPairMovesForADeadDaemonButNotForAnUpgrade(t *testing.T) {
 	t.Parallel()
 	b := newSwitchedPair(t)
+	b.standardTimers = true // the quick ones take the path for dead within keepalived's 10 s
+	b.startAll()
 	b.staysThrough("the daemon was upgraded", func() {
 		b.daemon.Stop(syscall.SIGTERM)
 		b.daemon.Binary = built("ngaplb-next")

@@ -45,6 +45,9 @@ func (b *bed) peer(ns *lab.Namespace, mode string, addrs ...netip.Addr) *peer {
 	for _, addr := range addrs {
 		p.cmd.Args = append(p.cmd.Args, addr.String())
 	}
+	if b.standardTimers {
+		p.cmd.Env = append(os.Environ(), "PEER_STANDARD_TIMERS=1")
+	}
 	if peerProgram == "peer-usrsctp" {
 		// On a host with the sctp module, the kernel would answer ABORT. Its packets are of no user.
 		b.run(ns, "nft add table inet quiet", "nft add chain inet quiet out { type filter hook output priority 0 ; }",

@@ -76,7 +76,8 @@ static sock bound_socket(char **addresses, int port, int nodelay)
 	set_option(s, SOL_SOCKET, SO_REUSEADDR, 1);
 #endif
 	// As quick as the AMFs and gNBs that tune them, so that tests of loss take seconds.
-	set_option(s, IPPROTO_SCTP, SCTP_RTOINFO, (struct sctp_rtoinfo){.srto_initial = 500, .srto_max = 1500, .srto_min = 250});
+	if (!getenv("PEER_STANDARD_TIMERS"))
+		set_option(s, IPPROTO_SCTP, SCTP_RTOINFO, (struct sctp_rtoinfo){.srto_initial = 500, .srto_max = 1500, .srto_min = 250});
 	check(!api(bind)(s, &a.any, address_size(&a)), "bind");
 	while (*++addresses) {
 		a = parse_address(*addresses, 0);
