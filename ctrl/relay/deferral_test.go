@@ -349,6 +349,10 @@ func TestTheCarrierMixStaysInOrderAndInTheKernel(t *testing.T) {
 			share := bench.Eligible(b.Status()).XDPShare()
 			b.check(isRough || share >= 0.95, "%.3f in the kernel: %v", share, b.Status().Punts)
 			t.Logf("%.3f in the kernel", share)
+			if isRough {
+				// The last SACK may have been lost. The kernel times round trips against the real clock, so its RTO is the longest.
+				b.pass(b.cfg.SCTP.RTOMax)
+			}
 			b.checkNothingLeft(buffer)
 		})
 	}
