@@ -20,7 +20,9 @@ __global int withhold(struct work *w, association_id data_of)
 	void *ring = ring_at(ring_withheld);
 	if (!p || !ring || !w)
 		return 0;
-	if (READ_ONCE(p->withheld_head) - READ_ONCE(p->withheld_tail) > WITHHELD_MOST) {
+	// Other CPUs may move the tail past the head that was just read, so this can be negative.
+	__s64 withheld = READ_ONCE(p->withheld_head) - READ_ONCE(p->withheld_tail);
+	if (withheld > WITHHELD_MOST) {
 		end_logging(p, stance_alone); // retransmission covers this frame
 		return 0;
 	}

@@ -113,16 +113,35 @@ func (k *pairKernel) sendDue() {
 
 func (k *pairKernel) RunErrand([]bpf.AssociationID, bool) (sentAll bool) { return false }
 
-// One host has the kernel and the other only Go, so each reads what the other's twin has written.
-func TestKernelAndGoKeepEachOthersCopies(t *testing.T) {
+// newKernelPair gives the active host the kernel.
+func newKernelPair(t *testing.T) *pairBed {
 	b := unstartedPair(t, 1)
 	b.net.Now = host.Now()
-	kernel := b.active
-	kernel.useKernel()
+	b.active.useKernel()
 	for _, h := range b.hosts() {
 		h.config.Timeout = time.Hour // the kernel's clock is the real one
 	}
 	b.startPair(3)
+	return b
+}
+
+// A CPU that is interrupted between reading the ring's two ends finds the tail past the head.
+func TestKernelGoesOnAloneOnlyIfTooMuchIsWithheld(t *testing.T) {
+	for withheld, want := range map[int64]bpf.Stance{-1 << 20: bpf.StanceWithholding, 9 << 20: bpf.StanceAlone} {
+		b := newKernelPair(t)
+		shared := b.active.shared
+		head := shared.WithheldHead
+		shared.WithheldTail = head - bpf.LogOffset(withheld)
+		b.startCarrier(3)
+		b.until("the kernel has a frame to withhold", func() bool { return shared.WithheldHead != head || shared.Stance != bpf.StanceWithholding })
+		b.check(shared.Stance == want, "with %d octets withheld the stance is %d, not %d", withheld, shared.Stance, want)
+	}
+}
+
+// One host has the kernel and the other only Go, so each reads what the other's twin has written.
+func TestKernelAndGoKeepEachOthersCopies(t *testing.T) {
+	b := newKernelPair(t)
+	kernel := b.active
 	b.audits = true
 	b.onLink = func(_ *pairHost, datagram []byte) []byte {
 		if b.net.Rand.IntN(50) == 0 {
