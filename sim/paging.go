@@ -50,10 +50,15 @@ func pagingIdentity(id ngap.Identity) []byte {
 func (g *GNB) receivePaging(sent probe) {
 	w := g.world
 	p := w.pagings[sent.Serial]
-	isDue := p != nil && sent.Sequence < pagedGNBs && p.awaiting[sent.Sequence] == g
+	isDoubled := p == nil || (sent.Sequence < pagedGNBs && p.awaiting[sent.Sequence] == nil)
+	if isDoubled {
+		w.noteLostOrDoubled(fmt.Errorf("%s got a Paging for UE %d again", g.Name, sent.Serial))
+		return
+	}
+	isDue := sent.Sequence < pagedGNBs && p.awaiting[sent.Sequence] == g
 	identity, _ := w.message.Get(iePagingIdentity)
 	if !isDue || !bytes.Equal(identity, p.identity) {
-		w.Fault(fmt.Errorf("%s got a Paging for UE %d that is doubled, changed or another gNB's", g.Name, sent.Serial))
+		w.Fault(fmt.Errorf("%s got a Paging for UE %d that is changed or another gNB's", g.Name, sent.Serial))
 		return
 	}
 	p.awaiting[sent.Sequence] = nil

@@ -68,7 +68,7 @@ func (w *World) checkArrival(ue *UE, uplink bool, stream uint16, pdu []byte, p p
 		expected = &ue.gotUp
 	}
 	if p.Sequence != *expected {
-		w.Fault(fmt.Errorf("UE %d: %v is number %d, and %d was next", ue.Serial, w.message.Kind, p.Sequence, *expected))
+		w.noteLostOrDoubled(fmt.Errorf("UE %d: %v is number %d, and %d was next", ue.Serial, w.message.Kind, p.Sequence, *expected))
 	}
 	if value, ok := w.message.Get(ngap.IENASPDU); ok && w.message.Procedure != ngap.InitialUEMessage {
 		if nas, _ := ngap.OctetString(value); string(nas) != string(filling[:min(len(nas), len(filling))]) {

@@ -44,6 +44,8 @@ type World struct {
 	sync.Mutex
 	// Faults is what the peers found wrong: a message lost, doubled, reordered or misrouted.
 	Faults []error
+	// OnLostOrDoubled, if set, is told of such a message in place of Faults.
+	OnLostOrDoubled func(error)
 	// Delivered counts the UE messages, and a Load's Pagings, that arrived as they should.
 	Delivered int
 	// Observe, if set, sees each of those UE messages.
@@ -67,6 +69,14 @@ func (w *World) Fault(err error) {
 	if len(w.Faults) < 20 {
 		w.Faults = append(w.Faults, err)
 	}
+}
+
+func (w *World) noteLostOrDoubled(err error) {
+	if w.OnLostOrDoubled == nil {
+		w.Fault(err)
+		return
+	}
+	w.OnLostOrDoubled(err)
 }
 
 // Do runs f with the world locked.
