@@ -143,7 +143,11 @@ func TestKernelAndGoKeepEachOthersCopies(t *testing.T) {
 	b := newKernelPair(t)
 	kernel := b.active
 	b.audits = true
-	b.onLink = func(_ *pairHost, datagram []byte) []byte {
+	var lastLog simnet.Packet
+	b.onLink = func(from *pairHost, datagram []byte) []byte {
+		if bpf.DatagramKind(datagram[1]) == bpf.DatagramKindLog {
+			lastLog = simnet.Packet{Src: from.end.Addr(), Dst: from.config.Peer.Addr(), Data: datagram}
+		}
 		if b.net.Rand.IntN(50) == 0 {
 			return nil
 		}
@@ -156,8 +160,11 @@ func TestKernelAndGoKeepEachOthersCopies(t *testing.T) {
 			b.compareSometimes()
 		}
 		b.active.set(noAddresses)
+		straggler := lastLog // which the host that has taken over must answer
 		b.active, b.standby = b.standby, b.active
 		b.active.set(bothAddresses)
+		b.active.flush()
+		b.active.takeDatagram(straggler)
 		b.awaitSync()
 	}
 	b.finish(load)
