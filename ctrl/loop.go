@@ -216,7 +216,7 @@ func (d *daemon) tick(now bpf.Instant) {
 		d.hostChanged()
 	}
 	puntLag := d.punts.measureLag(now)
-	d.relay.Lag = max(puntLag, d.stack.inboxes.lag(now))
+	d.relay.Lag = max(puntLag, d.stack.inboxes.lag(now)) + d.pairHoldUp()
 	d.loop.tickAt = now.Add(slowTick)
 	var isRelayBusy, isPairBusy bool
 	if d.isServing() {

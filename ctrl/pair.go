@@ -125,6 +125,13 @@ func (d *daemon) flushPair() {
 	d.pair.node.Flush()
 }
 
+func (d *daemon) pairHoldUp() time.Duration {
+	if !d.isPaired() {
+		return 0
+	}
+	return d.pair.node.HoldUp()
+}
+
 func (d *daemon) tickPair(now bpf.Instant) (busy bool) {
 	d.announce(now)
 	d.pair.stale.follow(d.relay.SCTP.Stats().Stale, now)

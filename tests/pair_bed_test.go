@@ -24,6 +24,7 @@ type pairBed struct {
 	*bed
 	active, standby *pairHost
 	linkPrefix      string // which a host's number follows
+	timeout         time.Duration
 }
 
 type pairHost struct {
@@ -43,7 +44,7 @@ func (h *pairHost) linkPort() string { return h.ports[2] }
 
 // newPairBed has neither host hold the addresses yet.
 func newPairBed(t *testing.T, amfs int) *pairBed {
-	b := &pairBed{bed: newBed(t, amfs), linkPrefix: "10.0.3."}
+	b := &pairBed{bed: newBed(t, amfs), linkPrefix: "10.0.3.", timeout: pairTimeout}
 	b.active = &pairHost{number: 1, ns: b.balancer, daemon: b.daemon, ports: []string{"front", "back", "link"}, key: pairKey}
 	b.standby = &pairHost{number: 2, ns: b.lab.Namespace(), ports: []string{"front2", "back2", "link2"}, key: pairKey}
 	b.standby.daemon = b.lab.Daemon(b.standby.ns, built("ngaplb"))
@@ -78,7 +79,7 @@ func (b *pairBed) pairing(h *pairHost) string {
 	keyFile := filepath.Join(h.daemon.Dir, "pair.key")
 	b.must(os.WriteFile(keyFile, []byte(h.key), 0o600))
 	return fmt.Sprintf("source: [10.0.2.1]\npair: {local: '%s%d', peer: '%s%d', key_file: %s, timeout: %v}\n%s\n",
-		b.linkPrefix, h.number, b.linkPrefix, 3-h.number, keyFile, pairTimeout, h.more)
+		b.linkPrefix, h.number, b.linkPrefix, 3-h.number, keyFile, b.timeout, h.more)
 }
 
 func (b *pairBed) boot(h *pairHost) {

@@ -214,6 +214,18 @@ func TestPairGoesOnWithoutItsStandby(t *testing.T) {
 	b.finishPair(load)
 }
 
+func TestPairLosesNoAMFWhileItWaitsForItsStandby(t *testing.T) {
+	b := newPairBed(t, 1)
+	b.timeout = 3 * time.Second // longer than failure_detection
+	b.startPair(1)
+	ues := b.attach(b.gnbs[0], 5, sim.Access{})
+	b.setPorts(netlink.LinkSetDown, b.standby.linkPort())
+	b.echo(ues, 66)
+	if log := b.daemon.Log(); strings.Contains(log, "AMF is down") {
+		t.Errorf("the AMF was blamed:\n%s", log)
+	}
+}
+
 func TestPairKernelGoesOnAloneWithoutItsDaemon(t *testing.T) {
 	b := newPairBed(t, 1)
 	b.startPair(1)

@@ -265,6 +265,7 @@ func (h *pairHost) flush() {
 
 func (h *pairHost) tick() {
 	if h.relay != nil {
+		h.relay.Lag = h.node.HoldUp()
 		h.relay.Tick()
 	}
 	h.node.Tick()

@@ -228,6 +228,34 @@ func TestPairGoesOnAloneWithin200ms(t *testing.T) {
 	}
 }
 
+// The longest pair.timeout outlasts every timer that waits for an AMF.
+func TestTheWaitForAStandbyIsNotHeldAgainstTheAMFs(t *testing.T) {
+	b := unstartedPair(t, 1)
+	b.cfg.Timers.AnswerTimeout = 5 * time.Second
+	b.active.config.Timeout, b.standby.config.Timeout = 10*time.Second, 10*time.Second
+	b.startPair(1)
+	b.net.Delay = 50 * time.Millisecond
+	b.wait(time.Minute) // in which no AMF is taken for mute
+	ues := b.attachUEs(b.gnbs[0], 6)
+	b.wait(time.Second)
+	links := []*sim.Link{b.amfs[0].LinkTo(b.gnbs[0]), b.amfs[1].LinkTo(b.gnbs[0])}
+
+	b.cutLink()
+	for range 10 {
+		ues = append(ues, b.gnbs[0].Attach(of(b.amfs[0])))
+	}
+	took := b.until("the new UEs have an answer", func() bool { return all(ues, func(ue *sim.UE) bool { return ue.Answers > 0 }) })
+	b.check(took > 10*time.Second, "they were held up for only %v", took)
+	b.wait(time.Second)
+	b.echo(ues)
+	for i, a := range b.amfs {
+		b.check(a.LinkTo(b.gnbs[0]) == links[i], "AMF %d was given up", i)
+	}
+
+	b.wait(10 * time.Second)
+	b.check(b.active.relay.Lag == 0, "the AMFs are still allowed %v", b.active.relay.Lag)
+}
+
 func TestPairLeavesASlowStandbyBehind(t *testing.T) {
 	b := newPairBed(t, 1, 1)
 	ues := b.attachUEs(b.gnbs[0], 3)

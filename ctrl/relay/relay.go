@@ -46,8 +46,8 @@ type Relay struct {
 	Trace func(Leg)
 	// ExplainWay says which way a path's packets go, and why. Its user may replace it.
 	ExplainWay func(sctp.Flow) (api.Way, string)
-	// Lag is the longest that a packet may have waited without being read. That time is not held
-	// against an AMF, whose answer may be among those packets.
+	// Lag is the longest that a packet may have waited, to be read or to leave. That time is not
+	// held against an AMF, whose answer or question may be among those packets.
 	Lag time.Duration
 
 	present  []netip.Addr // the listen addresses that the host has

@@ -86,6 +86,7 @@ type Node struct {
 	recorder  recorder
 	caution   caution
 	outbox    outbox
+	holdUp    holdUp
 	follows   sessionID
 	lastOffer sessionID // that it took
 	lost      sessionID // the latest in which it was superseded

@@ -122,14 +122,18 @@ func (n *Node) releaseFrames() {
 }
 
 // longestWait is the age of the oldest change that is wanted and not confirmed.
-func (n *Node) longestWait() (longest time.Duration) {
-	confirmed := load(&n.shared.Confirmed)
-	if n.lead.beat > confirmed {
-		longest = n.now.Sub(n.lead.beatAt)
+func (n *Node) longestWait() time.Duration {
+	if n.lead.beat > load(&n.shared.Confirmed) {
+		return max(n.longestWithheld(), n.now.Sub(n.lead.beatAt))
 	}
+	return n.longestWithheld()
+}
+
+// longestWithheld is the age of the oldest packet that may not leave yet.
+func (n *Node) longestWithheld() (longest time.Duration) {
 	for _, w := range n.outbox.waits {
 		if !n.shared.isReleased(w.after) {
-			longest = max(longest, n.now.Sub(w.since))
+			longest = n.now.Sub(w.since)
 			break
 		}
 	}
@@ -137,4 +141,22 @@ func (n *Node) longestWait() (longest time.Duration) {
 		longest = max(longest, n.now.Sub(frame.Since))
 	}
 	return longest
+}
+
+// holdUp is the longest of the recent waits for the follower.
+type holdUp struct {
+	length time.Duration
+	seenAt bpf.Instant
+}
+
+// HoldUp is how long packets have lately waited for the follower, which is no peer's fault. A wait
+// counts for as long again after its end, so that the peers have time to answer what then left.
+func (n *Node) HoldUp() time.Duration {
+	n.now = n.Clock()
+	wait := n.longestWithheld()
+	isOver := n.now.Sub(n.holdUp.seenAt) > n.holdUp.length
+	if isOver || wait >= n.holdUp.length {
+		n.holdUp = holdUp{wait, n.now}
+	}
+	return n.holdUp.length
 }
