@@ -93,7 +93,15 @@ func (p *peer) write(in io.Writer) {
 	}
 }
 
+// ended keeps the death of a peer from passing for a fault of the daemon's.
+func (p *peer) ended() {
+	if !p.dead {
+		p.world.Fault(errors.New("a peer's program has ended by itself"))
+	}
+}
+
 func (p *peer) read(out io.Reader) {
+	defer p.world.Do(p.ended)
 	for f := (frame{}); binary.Read(out, binary.NativeEndian, &f) == nil; {
 		data := make([]byte, f.Len)
 		if _, err := io.ReadFull(out, data); err != nil {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <arpa/inet.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,7 +15,7 @@ typedef int sock;
 #define NO_SOCK (-1)
 #define api(name) name
 #define sctp_api(name) sctp_##name
-#define start_stack()
+#define start_stack() signal(SIGPIPE, SIG_IGN) // sctp_sendv does not pass MSG_NOSIGNAL on
 #define new_socket(family) socket(family, SOCK_STREAM, IPPROTO_SCTP)
 #else
 #include <usrsctp.h>
@@ -90,7 +91,7 @@ static ssize_t send_message(sock s, int stream, const void *data, size_t len)
 {
 	struct sctp_sndinfo info = {.snd_sid = stream, .snd_ppid = htonl(NGAP_PPID)};
 #ifdef KERNEL
-	return sctp_sendv(s, &(struct iovec){(void *)data, len}, 1, NULL, 0, &info, sizeof(info), SCTP_SENDV_SNDINFO, MSG_NOSIGNAL);
+	return sctp_sendv(s, &(struct iovec){(void *)data, len}, 1, NULL, 0, &info, sizeof(info), SCTP_SENDV_SNDINFO, 0);
 #else
 	return usrsctp_sendv(s, data, len, NULL, 0, &info, sizeof(info), SCTP_SENDV_SNDINFO, 0);
 #endif
