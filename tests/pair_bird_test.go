@@ -1,9 +1,10 @@
+//go:build !guest
+
 package tests
 
 import (
 	"fmt"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"ngaplb/sim/lab"
@@ -30,7 +31,6 @@ protocol bgp from host { neighbor 10.0.12.2 as 65001; }
 // bird runs at the priority that bird.conf asks for.
 func (b *bed) bird(ns *lab.Namespace, conf string) *service {
 	b.Helper()
-	conf = strings.ReplaceAll(conf, "interval 100 ms", fmt.Sprintf("interval %d ms", 100*slack))
 	return b.startService(ns, conf, "chrt", "--rr", "50", "bird", "-f", "-c", "conf", "-s", "ctl")
 }
 

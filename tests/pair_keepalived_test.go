@@ -1,7 +1,8 @@
+//go:build !guest
+
 package tests
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -17,7 +18,8 @@ import (
 
 const protocolVRRP = 112
 
-// vrrpBed is a pair under the carrier mix, whose addresses only keepalived moves.
+// vrrpBed is a pair under the carrier mix, whose addresses only keepalived moves. It is not for a
+// guest: on one emulated CPU the real-time daemons starve their own checks, and no host keeps the addresses.
 type vrrpBed struct {
 	*pairBed
 	// startServices starts keepalived on a host, and all else that the host needs for that.
@@ -35,9 +37,6 @@ type services struct{ keepalived, bird *service }
 func newVRRPBed(t *testing.T) *vrrpBed {
 	b := &vrrpBed{pairBed: newPairBed(t, 2), services: map[*pairHost]services{}}
 	b.amfs[1].Profile.GUAMIs[0].Set = 2
-	for _, h := range b.hosts() {
-		h.more = fmt.Sprintf("timers: {failure_detection: %v}", slack*2*time.Second)
-	}
 	return b
 }
 
@@ -63,7 +62,7 @@ func (b *vrrpBed) startAll() {
 	for _, h := range b.hosts() {
 		b.must(os.Truncate(filepath.Join(h.daemon.Dir, "log"), 0))
 	}
-	b.load = b.startCarrier(40 / slack)
+	b.load = b.startCarrier(40)
 	b.Do(func() {
 		b.lastAnswer = time.Now()
 		b.load.OnDrop = func(ue *sim.UE) { b.Logf("dropped at %v: %+v", time.Now().UTC(), ue) }
@@ -230,7 +229,7 @@ func TestPairMovedByKeepalived(t *testing.T) {
 	b.startAll()
 	b.surviveLinkCut()
 	b.surviveLostAdverts()
-	b.survivePowerCut(48 / slack) // until after the start-up delay
+	b.survivePowerCut(48) // until after the start-up delay
 	for i, side := range []string{"front", "back"} {
 		b.moveBy(side+" link lost", func(h *pairHost) { b.setPorts(netlink.LinkSetDown, h.ports[i]) })
 		b.setPorts(netlink.LinkSetUp, b.standby.ports[i])
