@@ -259,10 +259,15 @@ func (b *pairBed) finishPair(load *sim.Load) {
 	b.Helper()
 	b.finishCarrier(load)
 	b.until("the copy is empty", func() bool { return b.pairOf(b.standby).UEs == 0 })
+	b.expectNoAMFLost()
+	b.Logf("%d messages delivered, each once and in order", b.Delivered)
+}
+
+func (b *pairBed) expectNoAMFLost() {
+	b.Helper()
 	for _, h := range b.hosts() {
 		if log := h.daemon.Log(); strings.Contains(log, "association lost") || strings.Contains(log, "AMF is down") {
 			b.Errorf("host %d lost a back association:\n%s", h.number, log)
 		}
 	}
-	b.Logf("%d messages delivered, each once and in order", b.Delivered)
 }

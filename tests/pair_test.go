@@ -221,9 +221,7 @@ func TestPairLosesNoAMFWhileItWaitsForItsStandby(t *testing.T) {
 	ues := b.attach(b.gnbs[0], 5, sim.Access{})
 	b.setPorts(netlink.LinkSetDown, b.standby.linkPort())
 	b.echo(ues, 66)
-	if log := b.daemon.Log(); strings.Contains(log, "AMF is down") {
-		t.Errorf("the AMF was blamed:\n%s", log)
-	}
+	b.expectNoAMFLost()
 }
 
 func TestPairKernelGoesOnAloneWithoutItsDaemon(t *testing.T) {
