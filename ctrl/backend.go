@@ -105,7 +105,7 @@ func (b *backend) Trace(ctx context.Context, f api.Filter) (<-chan api.Event, er
 }
 
 func (b *backend) Reload() error {
-	next, err := b.Load()
+	next, err := b.read()
 	if err == nil {
 		err = tell(b, func() error { return (*daemon)(b).reload(next) })
 	}

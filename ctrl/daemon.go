@@ -33,8 +33,10 @@ import (
 // Options are what a daemon takes from its process.
 type Options struct {
 	// Load reads the configuration, at the start and at each reload. Files are those that it reads.
-	Load    func() (*config.Config, error)
-	Files   []string
+	Load  func() (*config.Config, error)
+	Files []string
+	// Read, if set, takes the place of Load, and gives warnings for the log too.
+	Read    func() (config.Reading, error)
 	Version string
 	Log     io.Writer
 	// Signals: SIGHUP reloads, SIGTERM leaves the datapath to a successor, and any other removes it.
@@ -64,6 +66,7 @@ type daemon struct {
 	stack     stack
 	network   network
 	presence  presence
+	named     named
 	devices   devices
 	dns       dnsWatches
 	tracer    tracer
@@ -74,7 +77,11 @@ type daemon struct {
 
 // Run serves until a signal ends it.
 func Run(o Options) (err error) {
-	cfg, err := o.Load()
+	reading, err := o.read()
+	if err != nil {
+		return err
+	}
+	cfg, resolutions, err := reading.Config.Resolve()
 	if err != nil {
 		return err
 	}
@@ -108,12 +115,13 @@ func Run(o Options) (err error) {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	d := &daemon{Options: o, config: cfg, started: time.Now(), ctx: ctx, state: state, pair: pairing{key: pairKey}}
+	d := &daemon{Options: o, config: cfg, started: time.Now(), ctx: ctx, state: state, pair: pairing{key: pairKey}, named: named{written: reading.Config}}
 	d.pool, _ = json.Marshal(pool) // it was read from JSON
 	d.level.Set(cfg.Log.Level)
 	var flushLog func()
 	d.log, flushLog = logging.New(o.Log, cfg.Log.Format == config.LogJSON, &d.level)
 	defer flushLog()
+	d.logReading(reading.Warnings, resolutions)
 	d.warnings = newWarnings(d.log)
 	d.dns = newDNSWatches(ctx, d.takeResolved)
 
@@ -166,7 +174,7 @@ func Run(o Options) (err error) {
 	if err := host.DropPrivileges(o.Files, []string{cfg.StateDir}); err != nil {
 		d.log.Warn("running with more capabilities than needed", "error", err)
 	}
-	d.log.Info("serving", "version", o.Version, "listen", fmt.Sprint(cfg.Listen), "adopted", adopted, "ues", d.memory.Control.UEs)
+	d.log.Info("serving", "version", o.Version, "listen", fmt.Sprint(d.config.Listen), "adopted", adopted, "ues", d.memory.Control.UEs)
 	go d.watchProcess()
 	opening.Go(func() {
 		// The control socket answers last, so that whoever waits for it finds an upgrade complete.
@@ -196,6 +204,9 @@ func (d *daemon) start(limits bpf.Limits) error {
 		if len(d.datapath.Regions[region]) < shape.Entries*shape.EntryBytes {
 			d.warnings.raise("sizes", "the adopted tables are smaller than the limits ask for", "stop with SIGINT, or run `ngaplb cleanup`, and start again; that ends every association")
 		}
+	}
+	if err := d.keepAddressesInUse(); err != nil {
+		return err
 	}
 	d.presence.present = slices.DeleteFunc(d.config.ListenAddrs(), func(a netip.Addr) bool { return !d.host.View().Has(a) })
 	d.configureHost()
@@ -297,7 +308,11 @@ func (d *daemon) watchProcess() {
 	}
 }
 
-func (d *daemon) reload(next *config.Config) error {
+func (d *daemon) reload(reading config.Reading) error {
+	next, resolutions, err := d.resolveForReload(reading.Config)
+	if err != nil {
+		return err
+	}
 	if keys := d.config.NeedsRestart(next); keys != nil {
 		return fmt.Errorf("a reload cannot change %v: restart ngaplb for that", keys)
 	}
@@ -311,7 +326,9 @@ func (d *daemon) reload(next *config.Config) error {
 		d.dns.stopAll() // hostChanged starts them again, at the new pace
 	}
 	d.config = next
+	d.named.written = reading.Config
 	d.level.Set(next.Log.Level)
+	d.logReading(reading.Warnings, resolutions)
 	d.configureHost()
 	d.relay.Reload(next)
 	d.devices.redirects.RetryNow()

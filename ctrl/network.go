@@ -130,6 +130,7 @@ func (d *daemon) attachWhereNeeded() error {
 	errAttach := d.devices.attach(survey.Interfaces, all)
 	d.setPresent(survey)
 	d.checkSources(all)
+	d.checkNamed()
 	return errors.Join(errLook, errAttach)
 }
 

@@ -25,6 +25,7 @@ func (d *daemon) describeHost(s *api.Status) {
 	s.ThroughStack = d.countThroughStack()
 	s.Warnings = append(s.Warnings, d.devices.warnings()...)
 	d.addRefusals(s)
+	d.named.degrade(s)
 }
 
 // describe lists the attached devices by name.

@@ -28,7 +28,7 @@ func checkKey(cmd *cobra.Command, name, path string) error {
 	var unreadable *fs.PathError
 	switch {
 	case errors.As(err, &unreadable):
-		cmd.PrintErrf("ngaplb: warning: %s was not checked, and ngaplb does not start without it: %s\n", name, printable(unreadable.Error()))
+		printWarning(cmd, fmt.Sprintf("%s was not checked, and ngaplb does not start without it: %v", name, unreadable))
 	case err != nil:
 		return fmt.Errorf("%s: %w", name, err)
 	}

@@ -21,7 +21,7 @@ func runCommand() *cobra.Command {
 		signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not end the daemon
 		defer signal.Stop(signals)
-		options := ctrl.Options{Load: s.load, Files: []string{s.path()}, Version: version, Log: cmd.ErrOrStderr(), Signals: signals, Ready: tellSystemdReady}
+		options := ctrl.Options{Load: s.load, Read: s.read, Files: []string{s.path()}, Version: version, Log: cmd.ErrOrStderr(), Signals: signals, Ready: tellSystemdReady}
 		if isService() {
 			return runService(options)
 		}

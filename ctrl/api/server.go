@@ -58,7 +58,7 @@ func Handler(b Backend) http.Handler {
 	serve(mux, "GET /v1/gnbs/{name}", func(r *http.Request) (GNB, error) { return b.GNB(r.PathValue("name")) })
 	serve(mux, "GET /v1/ues", filtered(b.UEs))
 	serve(mux, "POST /v1/reload", func(*http.Request) (struct{}, error) { return struct{}{}, b.Reload() })
-	serve(mux, "POST /v1/amfs", withBody(func(_ *http.Request, amf config.AMF) error { return b.AddAMF(amf) }))
+	serve(mux, "POST /v1/amfs", withBody(func(_ *http.Request, body amfBody) error { return body.addTo(b) }))
 	serve(mux, "POST /v1/amfs/{name}/{action}", withBody(func(r *http.Request, change Change) error {
 		change.Action = Action(r.PathValue("action"))
 		return b.ChangeAMF(r.PathValue("name"), change)

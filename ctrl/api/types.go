@@ -16,7 +16,7 @@ type Health string
 // The degrees of health.
 const (
 	OK       Health = "ok"
-	Degraded Health = "degraded" // it serves, but an AMF is not up, two gNBs evict each other, the host refuses its packets, or its pair is not in sync
+	Degraded Health = "degraded" // it serves, but an AMF is not up, two gNBs evict each other, the host refuses its packets or has a new address that it does not serve, or its pair is not in sync
 	Down     Health = "down"     // no AMF can be reached
 	Standby  Health = "standby"  // the host has no listen address
 )

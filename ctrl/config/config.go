@@ -3,10 +3,8 @@ package config
 
 import (
 	"bytes"
-	"fmt"
 	"log/slog"
 	"net/netip"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -16,6 +14,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/internal/rule"
+	"ngaplb/internal/yamldoc"
 	"ngaplb/ngap"
 )
 
@@ -138,22 +137,13 @@ func Default() *Config {
 	}
 }
 
-// Load reads a configuration file.
-func Load(path string) (*Config, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the configuration: %w", err)
-	}
-	return Parse(path, data)
-}
-
 // YAML writes the configuration in a form that reads back the same.
 func (c *Config) YAML() []byte {
 	var out bytes.Buffer
 	encoder := yaml.NewEncoder(&out)
 	encoder.SetIndent(2)
 	_ = encoder.Encode(c) // none of its types can fail
-	return out.Bytes()
+	return []byte(yamldoc.Escape(out.String()))
 }
 
 // ListenAddrs are the listen addresses without their port.
@@ -178,7 +168,9 @@ func (c *Config) Service() string {
 // SourceAddrs are the addresses of the source key.
 func (c *Config) SourceAddrs() (addrs []netip.Addr) {
 	for _, s := range c.Source {
-		addrs = append(addrs, s.Addr)
+		if !s.isDevice() {
+			addrs = append(addrs, s.Addr)
+		}
 	}
 	return addrs
 }

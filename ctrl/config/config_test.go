@@ -90,8 +90,8 @@ name: c
 		t.Error(err)
 	}
 	for text, want := range map[string]string{
-		"": "listen: missing", "listen: 0.0.0.0": "not a routable address", "a:\n\tb: 1": "line 2: indented with a tab", "listen: [": "line",
-		"```yaml\nname: a\n```": "line 1: found character", "name: a\nlisten: *b\namfs: []": "line 2: unknown anchor",
+		"": "listen: missing", "listen: 224.0.0.1": "not a routable address", "a:\n\tb: 1": "line 2: indented with a tab", "listen: [": "line",
+		"```yaml\nname: a\n```": "line 1: a Markdown fence", "@": "line 1: found character", "{\n// why\n\"name\": 1}": "line 2: a comment begins with #", "name: a\nlisten: *b\namfs: []": "line 2: unknown anchor",
 		plain + "---\na: b": "second document", "just text": "must be keys",
 	} {
 		if _, err := Parse("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
@@ -160,6 +160,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte(plain))
 	f.Add([]byte("listen: [fd00::1]:1\nallow_gnbs: [10.0.0.0/8, ::1]\namfs: [&a {address: a.b, dedicated: on}, {<<: *a, address: 1.2.3.4}]\ntimers: {dns_refresh: 1 s}"))
 	f.Add([]byte("listen: 10.0.1.1\ninstance: 0\namfs: [{address: a.b, tacs: [1-0x9], slices: [1-000001, {sst: 2}], gnbs: [a, 1, ::1]}]"))
+	f.Add([]byte(anchors + "listen: {dev: n2, port: 5e+03}\nsource: [${A:-n3}, ::1]\nstate_dir: $${B}\namfs: [{<<: [*c, *b], address: a.b, port: 0x10, gnbs: [1_0, '1.0', 1e3]}]"))
 	f.Add([]byte("amfs:\n  address:\n  address:"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse("fuzz", data)

@@ -9,19 +9,15 @@ import (
 func FromFlags(listen, amfs []string, stateDir string) (*Config, error) {
 	c := Default()
 	var p parser
-	endpoint := func(key, text string) (e Endpoint) {
-		if err := e.UnmarshalText([]byte(text)); err != nil {
-			p.fail(key, err.Error())
-		}
-		return e
-	}
 	for i, text := range listen {
-		c.Listen = append(c.Listen, endpoint(fmt.Sprintf(".listen[%d]", i), text))
+		c.Listen = append(c.Listen, p.readEndpoint(fmt.Sprintf("%s[%d]", listenKey, i), text))
 	}
 	for i, text := range amfs {
-		c.AMFs = append(c.AMFs, AMF{Address: []Endpoint{endpoint(fmt.Sprintf(".amfs[%d].address", i), text)}})
+		address := []Endpoint{p.readEndpoint(fmt.Sprintf(".amfs[%d].address", i), text)}
+		setDefaultPort(address)
+		c.AMFs = append(c.AMFs, AMF{Address: address})
 	}
 	c.StateDir = cmp.Or(stateDir, c.StateDir)
 	p.complete(c)
-	return c, p.err("")
+	return c, p.err()
 }

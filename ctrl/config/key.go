@@ -1,12 +1,13 @@
 package config
 
 import (
-	"bytes"
 	"encoding/hex"
 	"fmt"
 	"io"
 	"os"
 	"strings"
+
+	"ngaplb/internal/yamldoc"
 )
 
 // Key is the secret by which daemons know each other.
@@ -26,9 +27,8 @@ func ReadKey(path string) (key Key, err error) {
 	if err != nil {
 		return key, fmt.Errorf("cannot read the key: %w", err)
 	}
-	spaced := bytes.ReplaceAll(data, []byte("\t"), []byte(" ")) // YAML's rule on tabs is not a key's
-	text, _ := normalize(spaced)                                // what is no text gives no digits
-	octets, err := hex.DecodeString(strings.Join(strings.Fields(string(text)), ""))
+	text, _ := yamldoc.Text(data) // what is no text gives no digits
+	octets, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
 	if err != nil || len(octets) != len(key) {
 		return key, fmt.Errorf("%s does not hold a key, which is 64 hexadecimal digits: %s", path, keyAdvice)
 	}

@@ -34,7 +34,7 @@ type Address struct{ netip.Addr }
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (a *Address) UnmarshalText(text []byte) error {
 	var plain Source
-	if err := plain.UnmarshalText(text); err != nil {
+	if err := plain.UnmarshalText(text); err != nil || plain.isDevice() {
 		return fmt.Errorf("%q must be the IP address of one host, without a port or a prefix length", text)
 	}
 	a.Addr = plain.Addr
@@ -60,6 +60,13 @@ func (p *parser) completePair(c *Config) {
 	}
 	if pair.KeyFile == "" {
 		p.fail(".pair.key_file", "missing: "+keyAdvice)
+	}
+	const mustMove = "a pair's addresses move, so the standby cannot find them by an interface or a wildcard: give the address itself"
+	if slices.ContainsFunc(c.Listen, Endpoint.standsForOwn) {
+		p.fail(listenKey, mustMove)
+	}
+	if slices.ContainsFunc(c.Source, Source.isDevice) {
+		p.fail(".source", mustMove)
 	}
 	if len(c.Source) == 0 {
 		p.fail(".source", "missing: a pair needs an address toward the AMFs that moves with the listen address, which may be that address itself")

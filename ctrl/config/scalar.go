@@ -4,12 +4,17 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"log/slog"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
+
+	"ngaplb/internal/yamldoc"
 )
+
+// truthWords are those for true, and then as many for false.
+var truthWords = []string{"true", "yes", "on", "1", "false", "no", "off", "0"}
 
 func decodeScalar(text string, v reflect.Value, bounds string) error {
 	if err := setScalar(text, v); err != nil || bounds == "" {
@@ -31,13 +36,17 @@ func decodeScalar(text string, v reflect.Value, bounds string) error {
 
 func setScalar(text string, v reflect.Value) error {
 	switch into := v.Addr().Interface().(type) {
+	case *slog.Level:
+		if err := into.UnmarshalText([]byte(strings.Replace(strings.ToLower(text), "warning", "warn", 1))); err != nil {
+			return fmt.Errorf("%q is not one of debug, info, warn, error", text)
+		}
 	case encoding.TextUnmarshaler:
 		return into.UnmarshalText([]byte(text))
 	case *string:
 		*into = text
 	case *bool:
-		i := slices.Index([]string{"true", "yes", "on", "1", "false", "no", "off", "0"}, strings.ToLower(text))
-		*into = i < 4
+		i := slices.Index(truthWords, strings.ToLower(text))
+		*into = i < len(truthWords)/2
 		if i < 0 {
 			return fmt.Errorf("%q is neither true nor false", text)
 		}
@@ -48,12 +57,18 @@ func setScalar(text string, v reflect.Value) error {
 			return fmt.Errorf("%q is not a time with a unit, such as 2s or 500ms", text)
 		}
 	default:
-		n, err := strconv.ParseInt(strings.ReplaceAll(text, "_", ""), 10, 32)
-		overflowsUnsigned := v.CanUint() && (n < 0 || v.OverflowUint(uint64(n)))
-		if err != nil || overflowsUnsigned {
+		n, isWhole := yamldoc.WholeNumber(strings.ReplaceAll(text, "_", ""))
+		if !isWhole || !fits(n, v) {
 			return fmt.Errorf("%q is not a whole number in range", text)
 		}
 		v.Set(reflect.ValueOf(n).Convert(v.Type()))
 	}
 	return nil
+}
+
+func fits(n int64, v reflect.Value) bool {
+	if v.CanUint() {
+		return n >= 0 && !v.OverflowUint(uint64(n))
+	}
+	return !v.OverflowInt(n)
 }

@@ -3,10 +3,12 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
 
+	"ngaplb/internal/yamldoc"
 	"ngaplb/sctp"
 )
 
@@ -58,7 +60,7 @@ var dscpNames = [64]string{
 // TrafficClass is the octet of the IP header that holds it.
 func (d DSCP) TrafficClass() uint8 { return uint8(d) << 2 }
 
-// UnmarshalText reads a name, or a number in decimal or after 0x or 0b.
+// UnmarshalText reads a name, or a number.
 func (d *DSCP) UnmarshalText(text []byte) error {
 	word := strings.ToUpper(strings.TrimSpace(string(text)))
 	switch word {
@@ -74,16 +76,13 @@ func (d *DSCP) UnmarshalText(text []byte) error {
 		}
 	}
 
-	base := 10
-	if strings.HasPrefix(word, "0X") || strings.HasPrefix(word, "0B") {
-		base = 0
-	}
-	n, err := strconv.ParseUint(word, base, 8)
+	n, isNumber := yamldoc.WholeNumber(word)
+	isOctet := isNumber && n >= 0 && n <= math.MaxUint8
 	switch {
-	case err == nil && n < uint64(len(dscpNames)):
+	case isOctet && n < int64(len(dscpNames)):
 		*d = DSCP(n)
 		return nil
-	case err == nil && n%4 == 0:
+	case isOctet && n%4 == 0:
 		return fmt.Errorf("%s is over 63; if it is the whole TOS octet, write %d", text, n/4)
 	}
 	return fmt.Errorf("%q is neither a number from 0 to 63 nor a name such as CS5, AF31 or EF", text)

@@ -33,7 +33,7 @@ func TestTheSCTPSection(t *testing.T) {
 		"dscp: 184":                    "write 46",
 		"dscp: 65":                     "neither a number",
 		"dscp: cs8":                    "neither a number",
-		"dscp: ''":                     "neither a number",
+		"dscp: 1.5":                    "neither a number",
 	} {
 		if _, err := Parse("f", []byte(plain+"sctp: {"+keys+"}")); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", keys, err)

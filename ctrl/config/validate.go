@@ -24,17 +24,9 @@ var (
 
 // complete fills in the defaults that follow from other keys, and checks what involves several.
 func (p *parser) complete(c *Config) {
-	p.checkAddresses(".listen", c.Listen, "the address that gNBs connect to")
-	for i, e := range c.Listen {
-		if e.Host != "" {
-			p.fail(fmt.Sprintf(".listen[%d]", i), fmt.Sprintf("%q is not an IP address", e.Host))
-		}
-	}
+	p.completeListen(c.Listen)
 	if len(c.Source) > bpf.MaxPaths {
 		p.fail(".source", fmt.Sprintf("has more than %d addresses", bpf.MaxPaths))
-	}
-	if c.StateDir == "" {
-		p.fail(".state_dir", "must name a directory")
 	}
 	c.ControlSocket = cmp.Or(c.ControlSocket, filepath.Join(c.StateDir, "ctl.sock"))
 	if !printable.MatchString(c.Name) {
@@ -42,6 +34,9 @@ func (p *parser) complete(c *Config) {
 	}
 	if len(c.AllowGNBs) > maxItems {
 		p.fail(".allow_gnbs", fmt.Sprintf("has more than %d prefixes", maxItems))
+	}
+	if len(c.AllowGNBs) == 0 && p.isWritten(".allow_gnbs") {
+		p.warn(".allow_gnbs", "is empty, which allows every address", "list the gNBs' prefixes, or leave the key out if all may connect")
 	}
 	if strings.EqualFold(c.Metrics.Listen, MetricsOff) {
 		c.Metrics.Listen = MetricsOff
@@ -68,7 +63,18 @@ func (p *parser) complete(c *Config) {
 	p.checkAMFs(c)
 }
 
-func (p *parser) isGiven(key string) bool { return p.lines[key] != 0 }
+// leastDevicePort keeps eth0:1, which is the label of an address, from passing for an interface and a port.
+const leastDevicePort = 1024
+
+func (p *parser) completeListen(listen []Endpoint) {
+	setDefaultPort(listen)
+	for i, e := range listen {
+		if e.Host != "" && e.Port < leastDevicePort {
+			p.fail(fmt.Sprintf("%s[%d]", listenKey, i), fmt.Sprintf("%v looks like the label of an address: give that address, or an interface with a port from %d", e, leastDevicePort))
+		}
+	}
+	p.checkAddresses(listenKey, listen, "the address that gNBs connect to")
+}
 
 func isPort(text string) bool {
 	_, err := strconv.ParseUint(text, 10, 16)
@@ -83,6 +89,7 @@ func (p *parser) checkAddresses(key string, list []Endpoint, what string) {
 	}
 	for i, e := range list {
 		switch item := fmt.Sprintf("%s[%d]", key, i); {
+		case e.isUnread() || list[0].isUnread():
 		case e.Port != list[0].Port:
 			p.fail(item, "the addresses of one SCTP endpoint must share a port")
 		case slices.Index(list, e) < i:
@@ -114,7 +121,7 @@ func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint)
 	p.checkRule(key+".tacs", len(amf.TACs))
 	p.checkRule(key+".slices", len(amf.Slices))
 	p.checkRule(key+".gnbs", len(amf.GNBs))
-	if len(amf.Address) == 0 || slices.ContainsFunc(amf.Address, func(e Endpoint) bool { return e.Host == "" && !e.Addr.IsValid() }) {
+	if len(amf.Address) == 0 || slices.ContainsFunc(amf.Address, Endpoint.isUnread) {
 		return
 	}
 	if amf.Name == "" {
@@ -129,10 +136,8 @@ func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint)
 	if len(amf.Address) > 1 && len(Addrs(amf.Address)) < len(amf.Address) {
 		p.fail(key+".address", "a DNS name must stand alone")
 	}
+	p.checkNotOwn(key+".address", amf.Address, listen)
 	for _, e := range amf.Address {
-		if slices.Contains(listen, e) {
-			p.fail(key+".address", e.String()+" is ngaplb's own listen address")
-		}
 		for _, other := range others {
 			if slices.Contains(other.Address, e) {
 				p.fail(key+".address", fmt.Sprintf("%v is the address of %s already", e, other.Name))
@@ -141,6 +146,14 @@ func (p *parser) checkAMF(key string, amf *AMF, others []AMF, listen []Endpoint)
 	}
 	if slices.ContainsFunc(others, func(other AMF) bool { return other.Name == amf.Name }) {
 		p.fail(key+".name", fmt.Sprintf("duplicate: another AMF is named %q", amf.Name))
+	}
+}
+
+func (p *parser) checkNotOwn(key string, address, listen []Endpoint) {
+	for _, e := range address {
+		if e.Host == "" && slices.Contains(listen, e) {
+			p.fail(key, e.String()+" is ngaplb's own listen address")
+		}
 	}
 }
 
@@ -169,5 +182,5 @@ func (p *parser) checkRule(key string, items int) {
 func (c *Config) Check(amf *AMF, others []AMF) error {
 	var p parser
 	p.checkAMF("", amf, others, c.Listen)
-	return p.err("")
+	return p.err()
 }

@@ -3,91 +3,13 @@ package config
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"regexp"
 	"strconv"
 	"strings"
 
-	"ngaplb/ngap"
+	"ngaplb/internal/yamldoc"
 )
-
-// Endpoint is an IP address or a DNS name, and a port.
-type Endpoint struct {
-	Addr netip.Addr // not valid for a name
-	Host string
-	Port uint16
-}
-
-// The last label must not be a number, or a mistyped IPv4 address would pass for a name.
-var hostName = regexp.MustCompile(`^([a-z0-9_]([a-z0-9_-]*[a-z0-9_])?\.)*[a-z0-9_-]*[a-z_][a-z0-9_-]*\.?$`)
-
-// UnmarshalText reads ADDRESS, ADDRESS:PORT, [IPV6] or [IPV6]:PORT.
-func (e *Endpoint) UnmarshalText(text []byte) error {
-	host := strings.TrimSpace(string(text))
-	*e = Endpoint{Port: ngap.Port}
-	if name, port, err := net.SplitHostPort(host); err == nil {
-		n, err := strconv.ParseUint(port, 10, 16)
-		if err != nil || n == 0 {
-			return fmt.Errorf("the port in %q must be from 1 to 65535", text)
-		}
-		host, e.Port = name, uint16(n)
-	}
-	addr, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(host, "["), "]"))
-	e.Addr = addr.Unmap()
-	switch {
-	case err == nil && isRoutableUnicast(e.Addr) && addr.Zone() == "":
-	case err == nil:
-		return fmt.Errorf("%s is not a routable address of one host: give such an address", addr)
-	case len(host) < 254 && hostName.MatchString(strings.ToLower(host)):
-		e.Host = strings.ToLower(host)
-	default:
-		return fmt.Errorf("%q is neither an IP address nor a DNS name", text)
-	}
-	return nil
-}
-
-// isRoutableUnicast leaves out IPv6's link-local addresses, which mean nothing without a zone.
-func isRoutableUnicast(addr netip.Addr) bool {
-	isLinkLocalV4 := addr.Is4() && addr.IsLinkLocalUnicast()
-	return addr.IsGlobalUnicast() || addr.IsLoopback() || isLinkLocalV4
-}
-
-// MarshalText implements encoding.TextMarshaler.
-func (e Endpoint) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
-
-func (e Endpoint) String() string {
-	if e.Host != "" {
-		return net.JoinHostPort(e.Host, fmt.Sprint(e.Port))
-	}
-	return netip.AddrPortFrom(e.Addr, e.Port).String()
-}
-
-// Addrs are the IP addresses among some endpoints.
-func Addrs(endpoints []Endpoint) (addrs []netip.Addr) {
-	for _, e := range endpoints {
-		if e.Host == "" {
-			addrs = append(addrs, e.Addr)
-		}
-	}
-	return addrs
-}
-
-// Source is an address of this host to reach the AMFs from.
-type Source struct{ netip.Addr }
-
-// UnmarshalText implements encoding.TextUnmarshaler.
-func (s *Source) UnmarshalText(text []byte) error {
-	if _, _, err := net.SplitHostPort(string(text)); err == nil {
-		return fmt.Errorf("%q has a port: give the address alone, and the ports as back_ports", text)
-	}
-	var e Endpoint
-	if err := e.UnmarshalText(text); err != nil || e.Host != "" {
-		return fmt.Errorf("%q is not an IP address that this host could send from", text)
-	}
-	s.Addr = e.Addr
-	return nil
-}
 
 // Prefix is a network, or one address.
 type Prefix struct{ netip.Prefix }
@@ -135,6 +57,10 @@ var sizeForm = regexp.MustCompile(`^([0-9]{1,10}(?:\.[0-9]+)?) *(?:([kmg])i?)?b?
 
 // UnmarshalText reads a number with an optional K, M or G, which count in powers of 1024.
 func (s *Size) UnmarshalText(text []byte) error {
+	if octets, ok := yamldoc.WholeNumber(string(text)); ok {
+		*s = Size(octets)
+		return nil
+	}
 	parts := sizeForm.FindStringSubmatch(strings.ToLower(string(text)))
 	if parts == nil {
 		return fmt.Errorf("%q is not a size such as 128KiB", text)

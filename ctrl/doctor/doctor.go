@@ -72,6 +72,12 @@ func Examine(cfg *config.Config) []Finding {
 	} else {
 		e.checkLeftovers()
 	}
+	if err := e.resolveOwn(); err != nil {
+		for _, line := range strings.Split(err.Error(), "\n") {
+			e.note("config", Failed, line, "")
+		}
+		return e.findings
+	}
 	asker, err := hostnet.NewAsker()
 	if err == nil {
 		defer asker.Close()
@@ -97,6 +103,27 @@ func Examine(cfg *config.Config) []Finding {
 		e.probe(amfs)
 	}
 	return e.findings
+}
+
+// FindingsOf gives the warnings about a configuration as findings.
+func FindingsOf(warnings []config.Warning) (findings []Finding) {
+	for _, w := range warnings {
+		findings = append(findings, Finding{"config", Warning, w.Problem, w.Fix})
+	}
+	return findings
+}
+
+// resolveOwn has the other checks see addresses in place of interfaces and wildcards.
+func (e *examination) resolveOwn() error {
+	resolved, resolutions, err := e.Resolve()
+	if err != nil {
+		return err
+	}
+	e.Config = resolved
+	for _, r := range resolutions {
+		e.note("config", OK, r.String(), "")
+	}
+	return nil
 }
 
 // checkLeftovers is for when no daemon answers.
