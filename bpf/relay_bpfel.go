@@ -696,7 +696,8 @@ type TraceHeader struct {
 	Stream      uint16
 	AMF         AMFIndex
 	Sent        bool
-	Reserved    uint16
+	WhyPlusOne  uint8
+	Narrowed    Narrowed
 }
 
 type Trial struct {

@@ -652,7 +652,8 @@ struct trace_header {
 	__u16 stream;
 	amf_index amf;
 	bool sent;
-	__u16 reserved;
+	__u8 why_plus_one; // zero without a UE, and from the programs of a release that did not say
+	enum narrowed narrowed;
 };
 
 _Static_assert(sizeof(struct ue) == 64, "a UE connection is one cache line");

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "cells.h"
+#include "ue.h"
 #include "work.h"
 
 static __always_inline void trace_leg(struct work *w, struct cpu *cpu, struct trace_header header, const __u8 *pdu)
@@ -23,8 +24,16 @@ __global int trace(struct work *w, struct control *c, struct cpu *cpu, struct pl
 	if (!cell || (c->trace_gnb && c->trace_gnb != w->gnb) || (c->trace_ue && c->trace_ue != plan->ue))
 		return 0;
 	struct trace_header header = {w->now, w->from, plan->ue, plan->pdu.len, plan->in_stream, plan->amf};
+	struct ue *ue = ue_at(c, plan->ue);
+	if (plan->ue && ue) { // the UE may be gone by the time that the daemon reads this
+		header.why_plus_one = ue->why + 1;
+		header.narrowed = ue->narrowed;
+	}
 	trace_leg(w, cpu, header, in_at(w, plan->pdu.at));
-	header = (struct trace_header){w->now, plan->to, plan->ue, cell->len, cell->stream, plan->amf, .sent = true};
+	header.association = plan->to;
+	header.len = cell->len;
+	header.stream = cell->stream;
+	header.sent = true;
 	trace_leg(w, cpu, header, cell_data(cell));
 	return 0;
 }

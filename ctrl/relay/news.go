@@ -18,4 +18,9 @@ func (n *news) UEsLost() { n.ues.HurrySweeper() }
 
 func (n *news) Undelivered(gnb bpf.GNBID, messages [][]byte) { n.ues.HandOn(n.gnbs.At(gnb), messages) }
 
-func (n *news) RANIDCleared(id bpf.FrontID) { n.ues.SendWaiting(id) }
+func (n *news) RANIDCleared(id bpf.FrontID) {
+	subject := n.env.Post.Subject() // the step is about something else
+	n.env.Post.SetSubject(id)
+	n.ues.SendWaiting(id)
+	n.env.Post.SetSubject(subject)
+}

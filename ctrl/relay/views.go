@@ -21,6 +21,10 @@ func (r *Relay) AMFs() []api.AMF { return r.view.AMFs() }
 // AMFName is empty for an index that is not in use.
 func (r *Relay) AMFName(index bpf.AMFIndex) string { return r.view.AMFName(index) }
 
+// Reasons puts the choice of an AMF in words, by the rules as they are now. Any goroutine may call
+// what it gives.
+func (r *Relay) Reasons() func(bpf.AMFIndex, bpf.Why, bpf.Narrowed) string { return r.view.Reasons() }
+
 // GNBs lists gNBs.
 func (r *Relay) GNBs(f api.Filter) (api.Page[api.GNB], error) { return r.view.GNBs(f) }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"ngaplb/bpf"
+	"ngaplb/bpf/shm"
 	"ngaplb/sctp"
 )
 
@@ -17,6 +18,10 @@ type Leg struct {
 	Stream uint16
 	PDU    []byte
 	Sent   bool
+	// Why and Narrowed say how its UE came to be on that AMF.
+	Why      bpf.Why
+	Narrowed bpf.Narrowed
+	HasWhy   bool
 }
 
 // Tracer sees the legs of each step at its end.
@@ -48,7 +53,18 @@ func (p *Post) traceSent(to sctp.ID, stream uint16, pdu []byte) {
 
 func (p *Post) leg(id sctp.ID, stream uint16, pdu []byte) Leg {
 	a := &p.memory.Associations[id]
-	return Leg{Association: id, UE: p.subject, AMF: a.AMF, HasAMF: a.Side == bpf.SideBack, Stream: stream, PDU: slices.Clone(pdu)}
+	leg := Leg{Association: id, UE: p.subject, AMF: a.AMF, HasAMF: a.Side == bpf.SideBack, Stream: stream, PDU: slices.Clone(pdu)}
+	if ue, isThere := p.subjectOn(a.AMF); isThere && leg.HasAMF {
+		leg.Why, leg.Narrowed, leg.HasWhy = ue.Why, ue.Narrowed, true
+	}
+	return leg
+}
+
+// subjectOn fails for an AMF that the subject has left, as after a reroute.
+func (p *Post) subjectOn(amf bpf.AMFIndex) (*bpf.UE, bool) {
+	ue := &p.memory.UEs[uint32(p.subject)&p.memory.Control.SlotMask]
+	isSubject := p.subject != 0 && ue.ID == p.subject
+	return ue, isSubject && shm.OnAMF(ue.Phase) && ue.AMF == amf
 }
 
 // FlushTrace hands over the legs of a step that is ending.

@@ -6,6 +6,7 @@ import (
 
 	"ngaplb/bpf"
 	"ngaplb/bpf/shm"
+	"ngaplb/internal/rule"
 )
 
 var whys = [bpf.WhyCount]string{
@@ -37,18 +38,37 @@ var narrowings = [...]struct {
 
 // reasonFor says in words why a connection is on its AMF.
 func (v *View) reasonFor(ue bpf.UE) string {
-	reason := whys[ue.Why]
 	a := v.pool.At(ue.AMF)
-	wasSteered := ue.Why <= bpf.WhyReroute
-	if !wasSteered || a == nil || !shm.OnAMF(ue.Phase) {
+	if a == nil || !shm.OnAMF(ue.Phase) {
+		return whys[ue.Why]
+	}
+	return reasonUnder(a.Rules, ue.Why, ue.Narrowed)
+}
+
+// Reasons puts the choice of an AMF in words, by the rules as they are now. Any goroutine may call
+// what it gives.
+func (v *View) Reasons() func(bpf.AMFIndex, bpf.Why, bpf.Narrowed) string {
+	var rules [bpf.MaxAMFs]rule.Set
+	for _, a := range v.pool.Members() {
+		rules[a.Index] = a.Rules
+	}
+	return func(amf bpf.AMFIndex, why bpf.Why, narrowed bpf.Narrowed) string {
+		return reasonUnder(rules[amf], why, narrowed)
+	}
+}
+
+func reasonUnder(rules rule.Set, why bpf.Why, narrowed bpf.Narrowed) string {
+	reason := whys[why]
+	wasSteered := why <= bpf.WhyReroute
+	if !wasSteered {
 		return reason
 	}
-	if !a.Rules.IsZero() {
-		reason += fmt.Sprintf("; this AMF's rule is %v", a.Rules)
+	if !rules.IsZero() {
+		reason += fmt.Sprintf("; this AMF's rule is %v", rules)
 	}
 	var steps []string
 	for _, n := range narrowings {
-		if ue.Narrowed&n.step != 0 {
+		if narrowed&n.step != 0 {
 			steps = append(steps, n.text)
 		}
 	}
