@@ -42,6 +42,10 @@ func (w *Writer) Write(m Message) error {
 	n := w.flows[key]
 	fields := chunk.DataFields{Flags: chunk.Begin, Stream: m.Stream, SSN: n.ssn[m.Stream], PPID: ngap.PPID}
 	n.ssn[m.Stream]++
+	var options pcapgo.NgPacketOptions
+	if m.Comment != "" {
+		options.Comments = []string{m.Comment}
+	}
 	for rest := m.PDU; len(rest) > 0; fields.Flags = 0 {
 		size := min(len(rest), 60000)
 		if size == len(rest) {
@@ -53,7 +57,8 @@ func (w *Writer) Write(m Message) error {
 		var framed ip.Batch
 		framed.Add(m.Src.Addr(), m.Dst.Addr(), math.MaxUint16, chunk.Seal(packet))
 		data := framed.Packet(0)
-		if err := w.file.WritePacket(gopacket.CaptureInfo{Timestamp: m.Time, CaptureLength: len(data), Length: len(data)}, data); err != nil {
+		info := gopacket.CaptureInfo{Timestamp: m.Time, CaptureLength: len(data), Length: len(data)}
+		if err := w.file.WritePacketWithOptions(info, data, options); err != nil {
 			return err
 		}
 		rest = rest[size:]
