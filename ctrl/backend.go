@@ -84,7 +84,7 @@ func (b *backend) UEs(f api.Filter) (api.Page[api.UE], error) {
 }
 
 func (b *backend) Trace(ctx context.Context, f api.Filter) (<-chan api.Event, error) {
-	reader := &traceReader{events: make(chan api.Event, 16384)}
+	reader := newTraceReader(f)
 	err := tell(b, func() (err error) {
 		reader.Match, err = b.relay.Match(f)
 		if err == nil {

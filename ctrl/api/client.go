@@ -77,7 +77,7 @@ func post[T any](c *Client, path string, value T) error {
 }
 
 func (f Filter) query() string {
-	return fmt.Sprintf("?%s&ue=%d&after=%d&limit=%d", url.Values{"gnb": {f.GNB}, "amf": {f.AMF}, "state": {f.State}}.Encode(), f.UE, f.After, f.Limit)
+	return fmt.Sprintf("?%s&ue=%d&after=%d&limit=%d&follow=%t", url.Values{"gnb": {f.GNB}, "amf": {f.AMF}, "state": {f.State}}.Encode(), f.UE, f.After, f.Limit, f.Follow)
 }
 
 // Status implements Backend.

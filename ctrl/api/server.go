@@ -122,7 +122,11 @@ func filtered[T any](list func(Filter) (T, error)) func(*http.Request) (T, error
 			}
 			return uint32(n)
 		}
-		f := Filter{query.Get("gnb"), query.Get("amf"), query.Get("state"), bpf.FrontID(number("ue")), Cursor(number("after")), int(number("limit"))}
+		follow, bad := strconv.ParseBool(query.Get("follow"))
+		if bad != nil && query.Has("follow") {
+			return none, Invalid("follow must be true or false")
+		}
+		f := Filter{query.Get("gnb"), query.Get("amf"), query.Get("state"), bpf.FrontID(number("ue")), Cursor(number("after")), int(number("limit")), follow}
 		if f.Limit == 0 || f.Limit > MaxPage {
 			f.Limit = MaxPage
 		}

@@ -232,6 +232,8 @@ type Filter struct {
 	// After is the Next of the page before.
 	After Cursor
 	Limit int
+	// Follow has a trace of a UE go on with the front IDs that N2 handovers give it.
+	Follow bool
 }
 
 // Cursor is a place in a list.
@@ -282,4 +284,7 @@ type Event struct {
 	PDU     []byte         `json:"pdu"`
 	// Lost counts the events before this one that the reader was too slow for.
 	Lost uint64 `json:"lost,omitempty"`
+	// Why and Reason are those of the UE, on a leg between ngaplb and the AMF that has it.
+	Why    string `json:"why,omitempty"`
+	Reason string `json:"reason,omitempty"`
 }
