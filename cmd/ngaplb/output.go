@@ -2,9 +2,9 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -13,34 +13,49 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// format is the value of --output.
+// format is a form of output.
 type format string
 
 const (
-	formatTable format = "table"
-	formatJSON  format = "json"
+	formatTable  format = "table"
+	formatJSON   format = "json"
+	formatLadder format = "ladder"
+	formatSVG    format = "svg"
 )
 
-func (f *format) String() string { return string(*f) }
-func (*format) Type() string     { return "table|json" }
+// outputFlag is the value of --output.
+type outputFlag struct {
+	chosen  format
+	offered []string
+}
 
-func (f *format) Set(text string) error {
-	*f = format(strings.ToLower(text))
-	if *f != formatTable && *f != formatJSON {
-		return errors.New("must be table or json")
+func (f *outputFlag) String() string { return string(f.chosen) }
+func (f *outputFlag) Type() string   { return strings.Join(f.offered, "|") }
+
+func (f *outputFlag) Set(text string) error {
+	text = strings.ToLower(text)
+	if !slices.Contains(f.offered, text) {
+		last := len(f.offered) - 1
+		return fmt.Errorf("must be %s or %s", strings.Join(f.offered[:last], ", "), f.offered[last])
 	}
+	f.chosen = format(text)
 	return nil
 }
 
-func withOutput(cmd *cobra.Command) *cobra.Command {
-	cmd.PersistentFlags().VarP(new(formatTable), "output", "o", "the form of the output")
-	_ = cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions([]string{"table", "json"}, cobra.ShellCompDirectiveNoFileComp))
+// withOutput offers a table, JSON and any more formats.
+func withOutput(cmd *cobra.Command, more ...format) *cobra.Command {
+	flag := &outputFlag{chosen: formatTable}
+	for _, f := range append([]format{formatTable, formatJSON}, more...) {
+		flag.offered = append(flag.offered, string(f))
+	}
+	cmd.PersistentFlags().VarP(flag, "output", "o", "the form of the output")
+	_ = cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(flag.offered, cobra.ShellCompDirectiveNoFileComp))
 	return cmd
 }
 
-func wantsJSON(cmd *cobra.Command) bool {
-	return cmd.Flag("output").Value.String() == string(formatJSON)
-}
+func formatOf(cmd *cobra.Command) format { return format(cmd.Flag("output").Value.String()) }
+
+func wantsJSON(cmd *cobra.Command) bool { return formatOf(cmd) == formatJSON }
 
 // show prints a value as JSON, or through draw.
 func show[T any](cmd *cobra.Command, value T, draw func(*table, T)) error {
