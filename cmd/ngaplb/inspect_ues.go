@@ -37,13 +37,11 @@ func showUEs(cmd *cobra.Command, from iter.Seq[capture.Message], selector callfl
 		cmd.PrintErrf("ngaplb: %d UEs fit --ue %s; --ue frame:N names one\n", len(picked), &selector)
 	}
 	if !wantsLadder(cmd) {
-		return listMessages(cmd, func(yield func(capture.Message) bool) {
-			for _, i := range legsOf(picked) {
-				if !yield(messages[i]) {
-					return
-				}
-			}
-		})
+		var theirs []capture.Message
+		for _, i := range legsOf(picked) {
+			theirs = append(theirs, messages[i])
+		}
+		return listMessages(cmd, slices.Values(theirs))
 	}
 
 	drawn := picked[:min(len(picked), maxLadders)]

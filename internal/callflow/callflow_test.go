@@ -149,14 +149,17 @@ func TestAUEIsFollowedThroughARerouteAndAPathSwitch(t *testing.T) {
 	first := pdu(initial, ran(1), nas("a"))
 	w.raw("g1>a1", first)
 	w.send("a1>g1", ngap.RerouteNASRequest.Request(), ran(1), amf(9), octets(ngap.IENGAPMessage, string(first)), ngap.SetID(2).IE())
-	w.send("g1>a2", initial, ran(1), nas("a"), ngap.SetID(2).IE())
-	w.send("a2>g1", downlink, amf(4), ran(1), nas("b"))
+	w.send("g1b>a2", initial, ran(1), nas("a"), ngap.SetID(2).IE())
+	w.send("a2>g1b", downlink, amf(4), ran(1), nas("b"))
 	w.send("g2>a1", initial, ran(2), nas("another"))
 	w.send("a1>g2", downlink, amf(4), ran(2), nas("c"))
 	w.send("g2>a2", ngap.PathSwitch.Request(), ran(1), source(4))
 	w.send("a2>g2", ngap.PathSwitch.Success(), amf(5), ran(1))
 	w.raw("a2>g2", ngap.AppendReset(nil, ngap.CauseUnspecified, []ngap.Connection{{AMFID: 5, HasAMFID: true}}))
-	w.expect(t, "1 2 3 4 7 8 9 . | 5 6")
+	rows := w.expect(t, "1 2 3 4 7 8 9 . | 5 6")[0].Rows
+	if gnb := rows[0].Hops[0].Near.Node; rows[3].Hops[0].Near.Node != gnb || rows[4].Hops[0].Near.Node == gnb {
+		t.Error("a reroute keeps the gNB's lane, and a Path Switch does not")
+	}
 	w.raw("a1>g2", ngap.AppendReset(nil, ngap.CauseUnspecified, nil))
 	w.expect(t, "1 2 3 4 7 8 9 . | 5 6 10 .")
 }

@@ -58,6 +58,9 @@ func (t *tracker) initial(p *passage) *connection {
 	case c != nil && !c.isOver && !m.on.isFront(): // behind ngaplb, no gNB is asked to reroute
 		c.claims = slices.DeleteFunc(c.claims, func(old claim) bool { return old.by == m.on.far })
 		t.byRANID[ranName{m.on.gnb, m.ids.RANID}] = c
+		if before := c.on[0].near; before.Role == GNB && m.on.near.Role == GNB {
+			m.on.near = before // one gNB, whatever port it uses for each AMF
+		}
 		return c
 	case m.on.isBack() && t.isAwaitingAMF(m):
 		return t.holderOfRANID(m)
