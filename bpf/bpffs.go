@@ -17,6 +17,9 @@ func isBPFFS(path string) bool {
 	return unix.Statfs(path, &stat) == nil && stat.Type == unix.BPF_FS_MAGIC
 }
 
+// HasBPFFS tells whether a state directory's pins have a place without ngaplb mounting one.
+func HasBPFFS(stateDir string) bool { return isBPFFS(pinRoot(stateDir)) || isBPFFS(systemBPFFS) }
+
 // provideBPFFS prefers the system's bpffs: it outlives a service's private mount namespace, and
 // leaves nothing to unmount.
 func provideBPFFS(root string) error {
@@ -37,7 +40,7 @@ func provideBPFFS(root string) error {
 		return err
 	}
 	if err := mountBPFFS(root); err != nil {
-		return fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): run `mount -t bpf bpf %[1]s`", systemBPFFS, root, err)
+		return fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): run `mount -t bpf bpf %[1]s`, or give a container a directory of the host's %[1]s as %[2]s", systemBPFFS, root, err)
 	}
 	return nil
 }

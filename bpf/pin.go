@@ -15,7 +15,7 @@ import (
 
 // The pins of a state directory:
 //
-//	pins/                        a link into /sys/fs/bpf, or a bpffs of its own
+//	pins/                        a link into /sys/fs/bpf, or a bpffs that is mounted here
 //	pins/layout-N/MAP            renamed into place when all are there
 //	pins/layout-N/build-DIGEST/  the programs of one build
 //	pins/layout-N/link-INDEX     an XDP attachment
@@ -218,13 +218,14 @@ func Remove(stateDir string) error {
 			errs = append(errs, os.RemoveAll(target))
 		}
 	} else if isBPFFS(root) {
-		// Emptied first, as another mount namespace may hold a copy of the mount.
-		entries, _ := os.ReadDir(root)
-		for _, entry := range entries {
-			_ = os.RemoveAll(filepath.Join(root, entry.Name())) // the kernel's own files refuse
+		// Emptied first, as another mount namespace may hold a copy of the mount. If it is a
+		// container's volume, it may have other programs' pins too.
+		layouts, _ := filepath.Glob(filepath.Join(root, layoutPrefix+"*"))
+		for _, dir := range append(layouts, filepath.Join(root, unfinished)) {
+			errs = append(errs, os.RemoveAll(dir))
 		}
 		if err := unix.Unmount(root, unix.MNT_DETACH); err != nil {
-			return errors.Join(errs...) // a daemon has given up the privilege for that; the mount is empty
+			return errors.Join(errs...) // a daemon has given up the privilege for that; nothing of ours is in it
 		}
 	}
 	if err := os.Remove(root); !errors.Is(err, fs.ErrNotExist) {

@@ -1,13 +1,10 @@
-# Untried: no container engine was at hand. From the repository's root:
-#   docker build -f packaging/Dockerfile -t ngaplb .
-#   docker run --network host --cap-add BPF --cap-add PERFMON --cap-add NET_ADMIN \
-#     -v /sys/fs/bpf:/sys/fs/bpf -v /run/ngaplb:/run/ngaplb -v /etc/ngaplb:/etc/ngaplb:ro ngaplb
-FROM golang:1.26 AS build
-WORKDIR /src
-COPY . .
-RUN make build
-
+# The static binary and nothing else, so no image is pulled. `make image` builds both.
+# docs/containers.md says how to run it.
 FROM scratch
-COPY --from=build /src/bin/ngaplb /ngaplb
+COPY bin/ngaplb /ngaplb
+# By `container` ngaplb knows that its root directory does not last.
+ENV PATH=/ container=oci
+# This makes the directory, which the demo needs.
+WORKDIR /tmp
 ENTRYPOINT ["/ngaplb"]
 CMD ["run"]

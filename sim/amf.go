@@ -18,6 +18,8 @@ type AMF struct {
 	Mute, Passive bool
 	// KeepsID has it use one ID for both legs of a handover. RefusePathSwitch fails each.
 	KeepsID, RefusePathSwitch bool
+	// TakesStrangers has it serve the UEs of another process's gNBs, whose serial numbers must differ.
+	TakesStrangers bool
 	// Sharing, if set, is the AMF whose UE contexts this one has too.
 	Sharing *AMF
 	Links   []*Link

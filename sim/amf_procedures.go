@@ -103,12 +103,16 @@ func (l *Link) contextByID(id ngap.AMFUEID, ran ngap.RANID, procedure ngap.Proce
 
 func (l *Link) receiveForUE(stream uint16, pdu []byte, p probe) {
 	a, w, m := l.amf, l.amf.world, &l.amf.world.message
+	isFirst := m.Kind == ngap.InitialUEMessage.Request()
 	ue := w.ues[p.Serial]
+	if isFirst && a.TakesStrangers {
+		ue = &UE{Serial: p.Serial, world: w}
+	}
 	if ue == nil {
 		return
 	}
 	ran, _ := m.RANID()
-	if m.Kind == ngap.InitialUEMessage.Request() {
+	if isFirst {
 		a.Arrivals++
 		wasRerouted := ue.AMF != nil && m.Has(ngap.IEAMFSetID)
 		if wasRerouted {

@@ -66,9 +66,6 @@ func (w *World) NewGNB(id uint32) *GNB {
 		Legs: make(map[ngap.RANID]*Leg), association: newAssociation(), world: w, index: len(w.gnbs),
 	}
 	w.gnbs = append(w.gnbs, g)
-	if w.ues == nil {
-		w.ues = make(map[uint32]*UE)
-	}
 	return g
 }
 

@@ -86,6 +86,9 @@ func (ue *UE) noteAnswer() {
 
 // addHolders counts the legs and contexts that have the UE. The world forgets it with the last.
 func (ue *UE) addHolders(n int) {
+	if ue.world.ues == nil {
+		ue.world.ues = make(map[uint32]*UE)
+	}
 	ue.holders += n
 	if ue.holders != 0 {
 		ue.world.ues[ue.Serial] = ue

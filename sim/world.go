@@ -64,6 +64,9 @@ type World struct {
 	probe    [probeSize]byte
 }
 
+// NumberUEsAfter sets where the serial numbers of its UEs go on from.
+func (w *World) NumberUEsAfter(serial uint32) { w.serial = serial }
+
 // Fault notes something wrong.
 func (w *World) Fault(err error) {
 	if len(w.Faults) < 20 {

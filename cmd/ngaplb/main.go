@@ -36,7 +36,8 @@ func main() { os.Exit(execute(context.Background(), os.Args[1:], os.Stdin, os.St
 
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	root := group("ngaplb", "A load balancer for 5G N2 signalling that steers each UE, in XDP",
-		runCommand(), checkCommand(), cleanupCommand(), ctlCommand(), doctorCommand(), inspectCommand(), demoCommand(), benchCommand(), versionCommand(), manCommand())
+		runCommand(), checkCommand(), cleanupCommand(), holdCommand(), ctlCommand(), doctorCommand(), inspectCommand(),
+		demoCommand(), simCommand(), benchCommand(), versionCommand(), manCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	began := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { began = true }

@@ -1,13 +1,19 @@
 package host
 
 import (
+	"errors"
 	"fmt"
+	"math"
 	"os"
 	"strings"
 	"syscall"
 	"unsafe"
 
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/features"
 	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/container"
 )
 
 type capabilities uint64
@@ -25,7 +31,7 @@ func effectiveCapabilities() capabilities {
 	return capabilities(data[1].Effective)<<32 | capabilities(data[0].Effective)
 }
 
-// CheckPrivileges names the capabilities that the process lacks.
+// CheckPrivileges names the capabilities that the process lacks, or what makes them void.
 func CheckPrivileges() error {
 	has := effectiveCapabilities()
 	if has&capability(unix.CAP_SYS_ADMIN) != 0 {
@@ -38,9 +44,36 @@ func CheckPrivileges() error {
 		}
 	}
 	if missing != nil {
-		return fmt.Errorf("missing privileges (%s): run as root, with sudo", strings.Join(missing, ", "))
+		return fmt.Errorf("missing privileges (%s): %s", strings.Join(missing, ", "), howToGetCapabilities())
+	}
+	if isBPFFiltered() {
+		return errors.New("a seccomp filter forbids the bpf system call: allow it there, or give the container `--security-opt seccomp=unconfined` or CAP_SYS_ADMIN")
+	}
+	if isInUserNamespace() && features.HaveProgramType(ebpf.XDP) != nil {
+		return errors.New("capabilities within a user namespace do not allow BPF: run as the host's root, and not in a rootless container")
 	}
 	return nil
+}
+
+func howToGetCapabilities() string {
+	if container.Inside() {
+		return "add them to the container; CAP_SYS_ADMIN can stand in for CAP_BPF and CAP_PERFMON"
+	}
+	return "run as root, with sudo"
+}
+
+// isBPFFiltered gives a command that does not exist, which the kernel itself would call invalid.
+func isBPFFiltered() bool {
+	const noSuchCommand = math.MaxInt32
+	_, _, errno := unix.Syscall(unix.SYS_BPF, noSuchCommand, 0, 0)
+	return errno == unix.EPERM
+}
+
+func isInUserNamespace() bool {
+	const initialInode = 0xeffffffd // the kernel's PROC_USER_INIT_INO
+	var namespace unix.Stat_t
+	err := unix.Stat("/proc/self/ns/user", &namespace)
+	return err == nil && namespace.Ino != initialInode
 }
 
 // DropPrivileges leaves every thread with the four capabilities that the daemon goes on needing.

@@ -18,24 +18,31 @@ type Source interface {
 	AMFs() ([]api.AMF, error)
 }
 
-// Handler serves /metrics, /healthz and /readyz.
+// Handler serves /metrics, /healthz, /readyz and /pairz.
 func Handler(source Source) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector{source}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
-	check := func(passes func(api.Health) bool) http.HandlerFunc {
+	check := func(passes func(*api.Status) bool) http.HandlerFunc {
 		return func(w http.ResponseWriter, _ *http.Request) {
 			status, err := source.Status()
-			if err != nil || !passes(status.Health) {
+			if err != nil || !passes(&status) {
 				w.WriteHeader(http.StatusServiceUnavailable)
 			}
 			_, _ = fmt.Fprintln(w, status.Health)
 		}
 	}
-	mux.Handle("GET /healthz", check(func(api.Health) bool { return true }))
-	mux.Handle("GET /readyz", check(func(h api.Health) bool { return h == api.OK || h == api.Degraded }))
+	mux.Handle("GET /healthz", check(func(*api.Status) bool { return true }))
+	mux.Handle("GET /readyz", check(func(s *api.Status) bool { return s.Health == api.OK || s.Health == api.Degraded }))
+	mux.Handle("GET /pairz", check(canSpareOtherHost))
 	return mux
+}
+
+// canSpareOtherHost tells whether the other host of a pair could go without loss. It does not depend on
+// the AMFs, since a rollout replaces at once all that is not ready.
+func canSpareOtherHost(s *api.Status) bool {
+	return s.Pair != nil && (s.Pair.Serving || s.Pair.State == api.InSync)
 }
 
 // collector is unchecked: it describes nothing in advance.

@@ -58,14 +58,9 @@ func (l *Lab) Namespace() *Namespace {
 		n.fd = netns.None()
 		l.Err = fmt.Errorf("making a network namespace, which needs root: %w", err)
 	}
-	n.Sysctl("ipv4/conf/all/rp_filter", "0")
-	n.Sysctl("ipv4/conf/default/rp_filter", "0")
-	n.step("duplicate address detection", func() error {
-		if err := os.WriteFile("/proc/sys/net/ipv6/conf/default/accept_dad", []byte("0"), 0); !errors.Is(err, os.ErrNotExist) {
-			return err
-		}
-		return nil
-	})
+	n.turnOff("ipv4/conf/all/rp_filter")
+	n.turnOff("ipv4/conf/default/rp_filter")
+	n.turnOff("ipv6/conf/default/accept_dad")
 	n.Up("lo")
 	return n
 }
@@ -102,5 +97,21 @@ func (n *Namespace) Start(cmd *exec.Cmd, orphaned syscall.Signal) error {
 
 // Sysctl sets a key under /proc/sys/net.
 func (n *Namespace) Sysctl(key, value string) {
-	n.step(key, func() error { return os.WriteFile("/proc/sys/net/"+key, []byte(value), 0) })
+	n.step(key, func() error { return writeSysctl(key, value) })
+}
+
+// turnOff is for a check that the demo can live with. A kernel may lack the key, and a container's
+// /proc/sys is read-only.
+func (n *Namespace) turnOff(key string) {
+	n.step(key, func() error {
+		err := writeSysctl(key, "0")
+		if errors.Is(err, os.ErrNotExist) || errors.Is(err, syscall.EROFS) {
+			return nil
+		}
+		return err
+	})
+}
+
+func writeSysctl(key, value string) error {
+	return os.WriteFile("/proc/sys/net/"+key, []byte(value), 0)
 }

@@ -26,6 +26,8 @@ type Live struct {
 	Unbundled bool
 	// MTU, if set, is the size of the IP fragments that its packets are cut into.
 	MTU int
+	// SendsLastWords has Close send what the peers have queued, such as an ABORT.
+	SendsLastWords bool
 	// Tamper, if set, sees each packet, and may send others before it.
 	Tamper func(packet []byte, send func([]byte))
 
@@ -39,8 +41,8 @@ type Live struct {
 
 // Open starts a stack on an address of a namespace.
 func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int) (*Live, error) {
-	l := &Live{world: world, local: addr}
-	err := ns.Do(func() error {
+	var l *Live
+	err := ns.Do(func() (err error) {
 		// Where the host has SCTP, it would answer ABORT. Its packets find no route by this rule;
 		// those of a raw socket are of no protocol to the router.
 		rule := netlink.NewRule()
@@ -50,17 +52,24 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 		if err := netlink.RuleAdd(rule); err != nil && !errors.Is(err, unix.EEXIST) {
 			return err
 		}
-		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
-		if err != nil {
-			return err
-		}
-		l.socket = os.NewFile(uintptr(fd), "sctp")
-		l.filling, err = host.NewSender()
-		if err == nil {
-			l.sending, err = host.NewSender()
-		}
-		return errors.Join(err, unix.Bind(fd, &unix.SockaddrInet4{Addr: addr.As4()}), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
+		l, err = OpenHere(world, addr, associations)
+		return err
 	})
+	return l, err
+}
+
+// OpenHere starts a stack in the caller's namespace. The caller must keep the host's SCTP off its packets.
+func OpenHere(world *sim.World, addr netip.Addr, associations int) (*Live, error) {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
+	if err != nil {
+		return nil, err
+	}
+	l := &Live{world: world, local: addr, socket: os.NewFile(uintptr(fd), "sctp")}
+	l.filling, err = host.NewSender()
+	if err == nil {
+		l.sending, err = host.NewSender()
+	}
+	err = errors.Join(err, unix.Bind(fd, &unix.SockaddrInet4{Addr: addr.As4()}), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 32<<20))
 	if err != nil {
 		return nil, err
 	}
@@ -75,6 +84,10 @@ func (l *Live) Close() {
 		return // it was closed before
 	}
 	l.running.Wait()
+	if l.SendsLastWords {
+		l.Flush()
+		l.filling.Flush()
+	}
 	l.filling.Close()
 	l.sending.Close()
 }
