@@ -9,12 +9,14 @@ TOOLS := .cache/tools
 LINT := .cache/lint/golangci-lint
 LINT_RULES := scripts/lint/rules.go
 APIDIFF := .cache/lint/apidiff
+HELM := .cache/helm/bin/helm
+HELM_VERSION := 4.2.0
 C_FLAGS := -O2 -Wall -Werror
 
 # $(call go_build,OUTPUT,VERSION,FLAGS)
 go_build = $(GO) build -ldflags '-X main.version=$(2)' $(3) -o $(1) ./cmd/ngaplb
 
-.PHONY: build demo test test-tools networks pair bench soak fuzz generate lint api provision clean
+.PHONY: build demo test test-tools networks pair chart containers bench soak fuzz generate lint api provision clean
 
 build:
 	$(call go_build,bin/ngaplb,$(VERSION))
@@ -26,8 +28,10 @@ provision:
 	@scripts/provision
 
 # PARTS picks some of: unit host 6.1 6.12
-test: test-tools
-	scripts/test $(PARTS)
+test:
+	@echo 'building the tools for the tests'
+	@$(MAKE) --silent test-tools
+	@scripts/test $(PARTS)
 
 # Every kind of host, on this kernel and in both guests.
 networks: test-tools
@@ -36,6 +40,19 @@ networks: test-tools
 # All that is about a pair, with 50 power cuts, on this kernel and in both guests.
 pair: test-tools
 	NGAPLB_POWER_CUTS=50 RUN=^TestPair scripts/test host 6.1 6.12
+
+chart: build $(HELM)
+	@scripts/test chart
+
+# conda-forge's build, where micromamba is at hand, saves minutes of compiling.
+$(HELM):
+	if command -v micromamba >/dev/null; then micromamba create -q -y -p $(abspath .cache/helm) -c conda-forge kubernetes-helm=$(HELM_VERSION); \
+	else GOBIN=$(abspath $(@D)) $(GO) install helm.sh/helm/v4/cmd/helm@v$(HELM_VERSION); fi
+
+# The image and the Compose example, under Docker and Podman.
+containers: build test-tools
+	@scripts/provision containers
+	@scripts/test containers
 
 test-tools: provision $(TOOLS)/peer-usrsctp $(TOOLS)/peer-kernel $(TOOLS)/ngaplb-next $(TOOLS)/ngaplb-released
 	$(call go_build,$(TOOLS)/ngaplb,$(VERSION))
@@ -87,6 +104,7 @@ fuzz:
 
 generate: provision
 	$(GO) generate ./bpf ./sim/bench
+	$(GO) -C packaging/helm generate
 
 $(LINT):
 	GOBIN=$(abspath $(@D)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -94,7 +112,8 @@ $(LINT):
 # The linter's cache does not notice a change in the rules, so each version of them has its own.
 lint: export GOLANGCI_LINT_CACHE = $(abspath .cache/lint)/results-$(firstword $(shell cksum $(LINT_RULES)))
 lint: $(LINT)
-	for tags in soak guest; do $(GO) vet -tags $$tags ./... && $(LINT) run --build-tags $$tags || exit; done
+	for tags in soak,containers guest; do $(GO) vet -tags $$tags ./... && $(LINT) run --build-tags $$tags || exit; done
+	cd packaging/helm && $(GO) vet ./... && $(abspath $(LINT)) run
 
 $(APIDIFF):
 	GOBIN=$(abspath $(@D)) $(GO) install golang.org/x/exp/cmd/apidiff@v0.0.0-20261211212107-2c960c75c82f

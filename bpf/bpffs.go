@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/container"
 )
 
 func isBPFFS(path string) bool {
@@ -17,32 +19,37 @@ func isBPFFS(path string) bool {
 	return unix.Statfs(path, &stat) == nil && stat.Type == unix.BPF_FS_MAGIC
 }
 
-// HasBPFFS tells whether a state directory's pins have a place without ngaplb mounting one.
-func HasBPFFS(stateDir string) bool { return isBPFFS(pinRoot(stateDir)) || isBPFFS(systemBPFFS) }
-
 // provideBPFFS prefers the system's bpffs: it outlives a service's private mount namespace, and
-// leaves nothing to unmount.
-func provideBPFFS(root string) error {
+// leaves nothing to unmount. It tells whether it had to mount one.
+func provideBPFFS(root string) (hasMounted bool, err error) {
 	if isBPFFS(root) {
-		return nil
+		return false, nil
 	}
 	if err := os.Remove(root); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+		return false, err
 	}
+	hasMounted = !isBPFFS(systemBPFFS)
 	isMounted := mountSystemBPFFS()
 	if isMounted {
 		dir := filepath.Join(systemBPFFS, "ngaplb-"+strings.ToLower(rand.Text()[:10]))
 		if err := os.Mkdir(dir, 0o700); err == nil {
-			return os.Symlink(dir, root)
+			return hasMounted, os.Symlink(dir, root)
 		}
 	}
 	if err := os.Mkdir(root, 0o700); err != nil {
-		return err
+		return false, err
 	}
 	if err := mountBPFFS(root); err != nil {
-		return fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): run `mount -t bpf bpf %[1]s`, or give a container a directory of the host's %[1]s as %[2]s", systemBPFFS, root, err)
+		return false, fmt.Errorf("no writable bpffs on %s, and mounting one on %s failed (%w): %s", systemBPFFS, root, err, howToGetBPFFS(root))
 	}
-	return nil
+	return true, nil
+}
+
+func howToGetBPFFS(root string) string {
+	if container.Inside() {
+		return fmt.Sprintf("mount a directory of the host's %s on %s", systemBPFFS, root)
+	}
+	return fmt.Sprintf("run `mount -t bpf bpf %s`", systemBPFFS)
 }
 
 // mountSystemBPFFS mounts a bpffs in the usual place if there is none, as other BPF tools do.

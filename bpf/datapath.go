@@ -19,6 +19,8 @@ type Datapath struct {
 	Pair PairMemory
 	// HoldsCopy says that the adopted tables are a pair's, which is no more, and not this host's to serve.
 	HoldsCopy bool
+	// HasMountedPins says that Open had to mount the pins' file system, which so ends with this mount namespace.
+	HasMountedPins bool
 	Programs
 	// Inherited says that the programs are another build's: see Verify and Replace.
 	Inherited bool

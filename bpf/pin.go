@@ -11,6 +11,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
+
+	"ngaplb/internal/container"
 )
 
 // The pins of a state directory:
@@ -37,13 +39,17 @@ func pinRoot(stateDir string) string { return filepath.Join(stateDir, "pins") }
 // makes and pins one. The caller must be the directory's only user.
 func Open(stateDir string, limits Limits) (d *Datapath, adopted bool, err error) {
 	root := pinRoot(stateDir)
-	if err := provideBPFFS(root); err != nil {
+	hasMounted, err := provideBPFFS(root)
+	if err != nil {
 		return nil, false, err
 	}
 	ours := filepath.Join(root, fmt.Sprint(layoutPrefix, LayoutVersion))
 	layouts, _ := filepath.Glob(filepath.Join(root, layoutPrefix+"*"))
 	if len(layouts) == 0 {
 		d, err = createAndPin(ours, limits)
+		if err == nil {
+			d.HasMountedPins = hasMounted
+		}
 		return d, false, err
 	}
 
@@ -223,6 +229,9 @@ func Remove(stateDir string) error {
 		layouts, _ := filepath.Glob(filepath.Join(root, layoutPrefix+"*"))
 		for _, dir := range append(layouts, filepath.Join(root, unfinished)) {
 			errs = append(errs, os.RemoveAll(dir))
+		}
+		if container.Inside() {
+			return errors.Join(errs...) // removing the mount point would take the volume from other containers too
 		}
 		if err := unix.Unmount(root, unix.MNT_DETACH); err != nil {
 			return errors.Join(errs...) // a daemon has given up the privilege for that; nothing of ours is in it

@@ -195,6 +195,7 @@ func Run(o Options) (err error) {
 
 // start takes charge of the shared state and attaches the datapath.
 func (d *daemon) start(limits bpf.Limits) error {
+	d.warnOfPassingState()
 	d.memory = shm.Open(d.datapath.Regions)
 	if d.datapath.HoldsCopy {
 		d.memory.Wipe()

@@ -15,6 +15,7 @@ import (
 	"ngaplb/bpf"
 	"ngaplb/ctrl/host"
 	"ngaplb/ctrl/relay"
+	"ngaplb/internal/container"
 	"ngaplb/internal/netfilter"
 )
 
@@ -24,6 +25,22 @@ const poolVersion = 1
 type poolFile struct {
 	Version int `json:"version"`
 	relay.Pool
+}
+
+// warnOfPassingState is for a container whose successor could not adopt what it leaves.
+func (d *daemon) warnOfPassingState() {
+	if !container.Inside() {
+		return
+	}
+	const cost = ", so replacing the container would end every association"
+	if d.datapath.HasMountedPins {
+		d.warnings.raise("pins", "the datapath's pins end with this container"+cost,
+			"stop it with SIGINT, and start it with a directory of the host's /sys/fs/bpf on "+filepath.Join(d.state.path, "pins"))
+	}
+	if container.IsOnRoot(d.state.path) {
+		d.warnings.raise("state", "state_dir ends with this container"+cost+", and could leave a datapath that `cleanup` cannot find",
+			"stop it with SIGINT, and start it with a volume on "+d.state.path)
+	}
 }
 
 // stateDir is the state directory, while this process holds its lock.

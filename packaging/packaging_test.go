@@ -8,10 +8,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-
-	"go.yaml.in/yaml/v3"
-
-	"ngaplb/ctrl/config"
 )
 
 func run(t *testing.T, args ...string) string {
@@ -38,20 +34,6 @@ func TestInstalledFilesAreValid(t *testing.T) {
 	}
 	if page, _ := os.ReadFile(root + "/usr/share/man/man8/ngaplb-ctl-amf-drain.8"); !strings.Contains(string(page), "wait") {
 		t.Error("no manual page")
-	}
-}
-
-func TestTheManifestsConfigurationIsValid(t *testing.T) {
-	file, err := os.ReadFile("kubernetes.yaml")
-	var configMap struct{ Data map[string]string }
-	if err == nil {
-		err = yaml.Unmarshal([]byte(strings.Split(string(file), "---")[1]), &configMap)
-	}
-	if err == nil {
-		_, err = config.Parse("manifest", []byte(configMap.Data["config.yaml"]))
-	}
-	if err != nil {
-		t.Error(err)
 	}
 }
 

@@ -49,3 +49,19 @@ func TestAStandbyTellsOfItsCopyAndOfNoAMF(t *testing.T) {
 		t.Error("it tells of AMFs that it does not dial")
 	}
 }
+
+func TestPairzSaysWhetherTheOtherHostMayGo(t *testing.T) {
+	for pair, want := range map[*api.Pair]int{
+		nil: http.StatusServiceUnavailable,
+		{Role: api.RoleActive, State: api.Alone, Serving: true}: http.StatusOK,
+		{Role: api.RoleStandby, State: api.InSync}:              http.StatusOK,
+		{Role: api.RoleStandby, State: api.Syncing}:             http.StatusServiceUnavailable,
+		{Role: api.RoleStandby, State: api.Alone}:               http.StatusServiceUnavailable,
+	} {
+		answer := httptest.NewRecorder()
+		Handler(fixed{pair}).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/pairz", nil))
+		if answer.Code != want {
+			t.Errorf("%+v: %d", pair, answer.Code)
+		}
+	}
+}
