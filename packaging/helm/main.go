@@ -27,10 +27,8 @@ func writeSchema() error {
 	if err := errors.Join(errValues, errConfig); err != nil {
 		return err
 	}
-	// The chart adds keys. With an ID of its own, the inner schema's references stay within it.
-	delete(config, "required")
+	delete(config, "required") // the chart adds keys
 	delete(config, "$schema")
-	config["$id"] = json.RawMessage(`"urn:ngaplb:config"`)
 
 	var properties object
 	if err := json.Unmarshal(values["properties"], &properties); err != nil {
