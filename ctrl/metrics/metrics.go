@@ -42,7 +42,11 @@ func Handler(source Source) http.Handler {
 // canSpareOtherHost tells whether the other host of a pair could go without loss. It does not depend on
 // the AMFs, since a rollout replaces at once all that is not ready.
 func canSpareOtherHost(s *api.Status) bool {
-	return s.Pair != nil && (s.Pair.Serving || s.Pair.State == api.InSync)
+	if s.Pair == nil {
+		return false
+	}
+	followsActive := s.Pair.State == api.InSync && s.Pair.PeerRole == api.RoleActive
+	return s.Pair.Serving || followsActive
 }
 
 // collector is unchecked: it describes nothing in advance.

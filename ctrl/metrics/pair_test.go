@@ -52,11 +52,12 @@ func TestAStandbyTellsOfItsCopyAndOfNoAMF(t *testing.T) {
 
 func TestPairzSaysWhetherTheOtherHostMayGo(t *testing.T) {
 	for pair, want := range map[*api.Pair]int{
-		nil: http.StatusServiceUnavailable,
-		{Role: api.RoleActive, State: api.Alone, Serving: true}: http.StatusOK,
-		{Role: api.RoleStandby, State: api.InSync}:              http.StatusOK,
-		{Role: api.RoleStandby, State: api.Syncing}:             http.StatusServiceUnavailable,
-		{Role: api.RoleStandby, State: api.Alone}:               http.StatusServiceUnavailable,
+		nil:                               http.StatusServiceUnavailable,
+		{State: api.Alone, Serving: true}: http.StatusOK,
+		{State: api.InSync, PeerRole: api.RoleActive}:  http.StatusOK,
+		{State: api.InSync, PeerRole: api.RoleStandby}: http.StatusServiceUnavailable,
+		{State: api.Syncing, PeerRole: api.RoleActive}: http.StatusServiceUnavailable,
+		{State: api.Alone}: http.StatusServiceUnavailable,
 	} {
 		answer := httptest.NewRecorder()
 		Handler(fixed{pair}).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/pairz", nil))

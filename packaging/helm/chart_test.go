@@ -213,6 +213,7 @@ func TestWrongValuesAreRefusedByName(t *testing.T) {
 		{"host", "discovery.enabled=false", "there is no AMF"},
 		{"host", "discovery.selector.app=amf", "not both"},
 		{"host", "pair.keySecret=key", "name two nodes"},
+		{"pair", "nodes[0].addresses[0].address=10.0.3.1/24,nodes[0].addresses[0].device=eth2", "only for a pair on Multus"},
 		{"multus", "config.listen=${NODE_IP}", "with Multus"},
 		{"pair", "pair.keySecret=", "needs pair.keySecret"},
 		{"pair", "config.source=null", "needs config.source"},

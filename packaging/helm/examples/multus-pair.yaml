@@ -1,4 +1,4 @@
-# A pair on three NetworkAttachmentDefinitions without IPAM: keepalived sets every address. The AMFs
+# A pair on three NetworkAttachmentDefinitions without IPAM: the pods set every address. The AMFs
 # are on the network `core`, which a Service does not list, so they are named here.
 nodes:
   - name: worker-1

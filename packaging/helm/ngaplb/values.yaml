@@ -11,7 +11,7 @@ imagePullSecrets: []
 # The node that it runs on, by name, or the two of a pair:
 #   - name: worker-1
 #     link: 10.0.3.1         # a pair only: its address on the link between the two
-#     addresses:             # Multus with keepalived only: the pod's addresses that do not move
+#     addresses:             # a pair on Multus only: the pod's addresses that do not move
 #       - {address: 10.0.3.1/24, device: sync}
 nodes: []
 # Used while `nodes` is empty. Give one node this label.

@@ -37,13 +37,6 @@ global_defs {
     vrrp_higher_prio_send_advert true
     vrrp_garp_master_refresh 10
 }
-{{- with (index $values.nodes (index . 1)).addresses }}
-static_ipaddress {
-    {{- range . }}
-    {{ .address }} dev {{ .device }}
-    {{- end }}
-}
-{{- end }}
 vrrp_script ngaplb {
     script "/usr/bin/ngaplb ctl status"
     interval 1
@@ -76,6 +69,12 @@ vrrp_instance n2 {
 {{- if $.Values.keepalived.enabled }}
 {{ $node.name }}.keepalived.conf: |
   {{- include "ngaplb.keepalivedConfig" (list $ $i) | nindent 2 }}
+{{- end }}
+{{- with $node.addresses }}
+{{ $node.name }}.addresses: |
+  {{- range . }}
+  address replace {{ .address }} dev {{ .device }}
+  {{- end }}
 {{- end }}
 {{- end }}
 {{- else }}

@@ -30,6 +30,9 @@
   {{- fail "keepalived and pair are for a pair: name two nodes" -}}
 {{- end -}}
 
+{{- range $v.nodes -}}
+  {{- if and .addresses (not (and $v.multus.networks (include "ngaplb.isPair" $))) }}{{ fail "nodes[].addresses is only for a pair on Multus" }}{{ end -}}
+{{- end -}}
 {{- if and $v.keepalived.enabled (not (and $v.keepalived.interface $v.keepalived.addresses)) -}}
   {{- fail "keepalived needs keepalived.interface and keepalived.addresses" -}}
 {{- end -}}

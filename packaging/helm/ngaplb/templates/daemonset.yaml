@@ -45,6 +45,24 @@ spec:
                   - {key: metadata.name, operator: In, values: [{{ quote .name }}]}
               {{- end }}
       {{- end }}
+      {{- if and $isPair .Values.multus.networks }}
+      # Not keepalived's static addresses: it would take the link's away in the midst of a handover.
+      initContainers:
+        - name: addresses
+          {{- include "ngaplb.image" (list . .Values.keepalived.image) | nindent 10 }}
+          command: [ip]
+          args: [-batch, "/etc/ngaplb/$(NODE_NAME).addresses"]
+          env:
+            - name: NODE_NAME
+              valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
+          securityContext:
+            runAsUser: 0
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL], add: [NET_ADMIN]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/ngaplb, readOnly: true}
+      {{- end }}
       containers:
         - name: ngaplb
           {{- include "ngaplb.image" (list . .Values.image) | nindent 10 }}
