@@ -20,12 +20,12 @@ import (
 
 // effective is part of what `ngaplb check` prints.
 type effective struct {
-	Listen   []string
-	StateDir string `json:"state_dir"`
-	AMFs     []struct{ Address []string }
-	Limits   struct{ UEs int }
-	Metrics  struct{ Listen string }
-	Pair     struct {
+	Listen          []string
+	StateDir        string `json:"state_dir"`
+	AMFs            []struct{ Address []string }
+	Limits          struct{ UEs int }
+	Metrics         struct{ Listen string }
+	Pair, Instances struct {
 		Local, Peer string
 		KeyFile     string `json:"key_file"`
 	}
@@ -142,6 +142,22 @@ func TestByDefaultItListensOnTheNodeAndDiscoversByItsOwnService(t *testing.T) {
 	}
 }
 
+func TestListedAMFsStandBesideDiscoveredOnes(t *testing.T) {
+	for _, set := range []string{"config.amfs[0].address=10.0.2.11", "config.amfs.address=10.0.2.11"} {
+		amfs := checkOn(t, render(t, "lb", "--set", set, "--set", "discovery.service=amf.other"), "n", "192.0.2.1").AMFs
+		if len(amfs) != 2 || amfs[0].Address[0] != "10.0.2.11:38412" || amfs[1].Address[0] != "amf.other.svc.cluster.local.:38412" {
+			t.Errorf("%s: %v", set, amfs)
+		}
+	}
+}
+
+func TestInstancesGetTheirKey(t *testing.T) {
+	const members = `config.instances.members=[{"instance": 1, "address": "10.0.2.1"}, {"instance": 2, "address": "10.0.2.2"}]`
+	objects := render(t, "lb", "--set", "config.instance=1,instances.keySecret=key", "--set-json", members)
+	keyFile := checkOn(t, objects, "n", "192.0.2.1").Instances.KeyFile
+	checkMounts(t, only[*apps.DaemonSet](t, objects).Spec.Template.Spec, filepath.Dir(keyFile))
+}
+
 func TestTwoReleasesShareNoState(t *testing.T) {
 	a, b := render(t, "a"), render(t, "b")
 	pins := func(m manifests) string {
@@ -181,7 +197,7 @@ func TestMonitoring(t *testing.T) {
 
 func TestEachNodeOfAPairGetsItsOwnEnd(t *testing.T) {
 	for _, name := range []string{"pair", "multus-pair"} {
-		objects := render(t, "lb", example(name)...)
+		objects := render(t, "lb", append(example(name), "--set", "config.pair.timeout=200ms")...)
 		one, two := checkOn(t, objects, "worker-1", "192.0.2.1").Pair, checkOn(t, objects, "worker-2", "192.0.2.2").Pair
 		if got := []string{one.Local, one.Peer, two.Local, two.Peer}; !slices.Equal(got, []string{"10.0.3.1", "10.0.3.2", "10.0.3.2", "10.0.3.1"}) {
 			t.Error(got)

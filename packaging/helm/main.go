@@ -7,12 +7,13 @@ import (
 	"encoding/json"
 	"errors"
 	"log"
+	"maps"
 	"os"
 
 	"sigs.k8s.io/yaml"
 )
 
-// object is a schema, or a keyword's map of schemas.
+// object is a schema.
 type object map[string]json.RawMessage
 
 func main() {
@@ -27,20 +28,35 @@ func writeSchema() error {
 	if err := errors.Join(errValues, errConfig); err != nil {
 		return err
 	}
-	delete(config, "required") // the chart adds keys
 	delete(config, "$schema")
-
-	var properties object
-	if err := json.Unmarshal(values["properties"], &properties); err != nil {
+	// The chart fills in the keys that these need.
+	requireNothing(config)
+	err := errors.Join(
+		config.editProperty("pair", requireNothing),
+		config.editProperty("instances", requireNothing),
+		values.editProperty("config", func(o object) { maps.Copy(o, config) }),
+	)
+	if err != nil {
 		return err
 	}
-	properties["config"] = config.encode()
-	values["properties"] = properties.encode()
 	text, err := json.MarshalIndent(values, "", " ")
 	if err != nil {
 		return err
 	}
 	return os.WriteFile("ngaplb/values.schema.json", append(text, '\n'), 0o644)
+}
+
+func requireNothing(schema object) { delete(schema, "required") }
+
+func (o object) editProperty(name string, edit func(object)) error {
+	var properties map[string]object
+	if err := json.Unmarshal(o["properties"], &properties); err != nil {
+		return err
+	}
+	edit(properties[name])
+	edited, err := json.Marshal(properties)
+	o["properties"] = edited
+	return err
 }
 
 func read(path string) (o object, err error) {
@@ -50,9 +66,4 @@ func read(path string) (o object, err error) {
 	}
 	err = yaml.Unmarshal(text, &o)
 	return o, err
-}
-
-func (o object) encode() json.RawMessage {
-	text, _ := json.Marshal(o) // its parts were read from JSON
-	return text
 }

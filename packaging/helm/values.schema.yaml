@@ -22,6 +22,7 @@ properties:
         name: {type: string, pattern: "^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$"}
         link: {type: string, pattern: "^[0-9a-fA-F.:]+$"}
         addresses: {$ref: "#/definitions/addresses"}
+  config: {}
   nodeLabel: {type: string, minLength: 1}
   discovery:
     type: object

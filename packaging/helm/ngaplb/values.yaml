@@ -19,6 +19,7 @@ nodeLabel: ngaplb
 
 # ngaplb's configuration file, with any key of the manual but those that the chart sets: state_dir,
 # control_socket, metrics, each key_file, and a pair's local and peer. ${NODE_IP} and ${POD_IP} are set.
+# Put an SD in quotes, and write no number with a leading zero: Helm would read that as octal.
 config:
   listen: ["${NODE_IP}"]
 

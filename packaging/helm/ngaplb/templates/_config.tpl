@@ -9,7 +9,9 @@
   {{- $service := .service | default (printf "%s-amfs" (include "ngaplb.name" $)) -}}
   {{- if not (contains "." $service) }}{{ $service = printf "%s.%s" $service $.Release.Namespace }}{{ end -}}
   {{- $discovered := dict "name" "amf" "address" (printf "%s.svc.%s.:%d" $service .clusterDomain (int .port)) -}}
-  {{- $_ = set $config "amfs" (append (default list $config.amfs) (merge $discovered .amf)) -}}
+  {{- $listed := default list $config.amfs -}}
+  {{- if not (kindIs "slice" $listed) }}{{ $listed = list $listed }}{{ end -}}
+  {{- $_ = set $config "amfs" (append $listed (merge $discovered .amf)) -}}
 {{- end }}{{ end -}}
 {{- toYaml $config -}}
 {{- end -}}
