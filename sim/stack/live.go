@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"encoding/binary"
 	"errors"
 	"net/netip"
 	"os"
@@ -36,6 +37,7 @@ type Live struct {
 	filling, sending *host.Sender
 	socket           *os.File
 	local            netip.Addr
+	port             uint16
 	running          sync.WaitGroup
 }
 
@@ -52,19 +54,23 @@ func Open(world *sim.World, ns *lab.Namespace, addr netip.Addr, associations int
 		if err := netlink.RuleAdd(rule); err != nil && !errors.Is(err, unix.EEXIST) {
 			return err
 		}
-		l, err = OpenHere(world, addr, associations)
+		l, err = OpenHere(world, netip.AddrPortFrom(addr, everyPort), associations)
 		return err
 	})
 	return l, err
 }
 
-// OpenHere starts a stack in the caller's namespace. The caller must keep the host's SCTP off its packets.
-func OpenHere(world *sim.World, addr netip.Addr, associations int) (*Live, error) {
+const everyPort = 0
+
+// OpenHere starts a stack on one port of the caller's namespace, and leaves the packets for other ports
+// alone. The caller must keep the host's SCTP off its own.
+func OpenHere(world *sim.World, at netip.AddrPort, associations int) (*Live, error) {
+	addr := at.Addr()
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_SCTP)
 	if err != nil {
 		return nil, err
 	}
-	l := &Live{world: world, local: addr, socket: os.NewFile(uintptr(fd), "sctp")}
+	l := &Live{world: world, local: addr, port: at.Port(), socket: os.NewFile(uintptr(fd), "sctp")}
 	l.filling, err = host.NewSender()
 	if err == nil {
 		l.sending, err = host.NewSender()
@@ -121,7 +127,7 @@ func (l *Live) run() {
 		now := host.Now()
 		for i := range got {
 			datagram, outcome := reader.Read(buffers[i][:headers[i].Len], now)
-			if outcome == ip.Whole {
+			if outcome == ip.Whole && l.takes(datagram.SCTP) {
 				l.Input(datagram.Src, datagram.Dst, datagram.SCTP, false)
 				if l.Unbundled {
 					l.Flush()
@@ -142,6 +148,11 @@ func (l *Live) run() {
 		got = 0
 		err = raw.Read(receive)
 	}
+}
+
+func (l *Live) takes(packet []byte) bool {
+	const portsEnd = 4
+	return l.port == everyPort || (len(packet) >= portsEnd && binary.BigEndian.Uint16(packet[2:]) == l.port)
 }
 
 // liveWire sends from the stack's one address, and leaves routing to the host.

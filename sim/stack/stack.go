@@ -28,15 +28,12 @@ type Stack struct {
 	backlogged map[*conn]struct{}
 }
 
-// FirstPort is the lowest that a stack dials from.
-const FirstPort = 40000
-
 // owner is the one owner word that all its associations share.
 const owner bpf.GNBID = 1
 
 // New makes a stack for so many associations.
 func New(clock func() bpf.Instant, wire sctp.Wire, associations int, addrs ...netip.Addr) *Stack {
-	s := &Stack{NextPort: FirstPort, conns: make(map[sctp.ID]*conn), backlogged: make(map[*conn]struct{})}
+	s := &Stack{NextPort: 40000, conns: make(map[sctp.ID]*conn), backlogged: make(map[*conn]struct{})}
 	s.Memory = shm.Open(shm.Heap(bpf.Limits{GNBs: 1, Associations: associations, BufferBytes: 2<<20 + associations<<10}))
 	s.Endpoint = sctp.New(s.Memory, clock, wire, (*handler)(s), sctp.Config{
 		Listen: addrs, Port: ngap.Port, PPID: ngap.PPID, MaxMessage: 1 << 18, Reassembly: 1 << 18, Queue: 1 << 20, HandshakesPerSecond: 1 << 20,
@@ -53,7 +50,7 @@ func (s *Stack) Dial(to netip.AddrPort, r sim.Receiver) {
 	err := sctp.ErrPortInUse
 	for tries := len(s.conns); tries >= 0 && errors.Is(err, sctp.ErrPortInUse); tries-- {
 		id, err = s.Endpoint.Dial(owner, 0, s.NextPort, []netip.Addr{to.Addr()}, to.Port())
-		s.NextPort = max(s.NextPort+1, FirstPort)
+		s.NextPort = max(s.NextPort+1, 40000)
 	}
 	if err != nil {
 		r.Down()

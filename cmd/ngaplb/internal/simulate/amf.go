@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"ngaplb/internal/netfilter"
 	"ngaplb/ngap"
 	"ngaplb/sim"
+	"ngaplb/sim/stack"
 )
 
 // AMF serves on an address until the context ends.
@@ -18,8 +18,7 @@ func AMF(ctx context.Context, addr netip.Addr, pointer ngap.Pointer, out io.Writ
 	world := new(sim.World)
 	a := &amf{AMF: world.NewAMF(fmt.Sprint("sim-amf", pointer), set, pointer, capacity)}
 	a.TakesStrangers = true
-	ports := netfilter.Services{Listen: []netip.AddrPort{netip.AddrPortFrom(addr, ngap.Port)}}
-	return peer{world, addr, ports}.play(ctx, a, out)
+	return peer{world, netip.AddrPortFrom(addr, ngap.Port)}.play(ctx, a, out)
 }
 
 type amf struct {
@@ -27,9 +26,9 @@ type amf struct {
 	lastLine string
 }
 
-func (a *amf) begin(s sim.Stack) { a.Serve(s) }
+func (a *amf) begin(s *stack.Stack) { a.Serve(s) }
 
-func (a *amf) tick(sim.Stack) string {
+func (a *amf) tick(*stack.Stack) string {
 	a.Inbox = nil
 	line := fmt.Sprintf("GUAMI %v: %d gNBs", a.Profile.GUAMIs[0].GUAMI, len(a.Links))
 	if line == a.lastLine {

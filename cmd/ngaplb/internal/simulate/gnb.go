@@ -4,13 +4,11 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"math"
 	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
 
-	"ngaplb/internal/netfilter"
 	"ngaplb/ngap"
 	"ngaplb/sim"
 	"ngaplb/sim/stack"
@@ -21,6 +19,12 @@ type Cell struct {
 	ID  uint32
 	UEs int
 	AMF netip.Addr
+}
+
+// port differs by the ID, so that several can share an address.
+func (c Cell) port() uint16 {
+	const first, count = 40000, 20000
+	return first + uint16(c.ID%count)
 }
 
 // A UE leaves at each tick with this chance, so that a change of the pool soon shows.
@@ -35,8 +39,7 @@ func GNB(ctx context.Context, cell Cell, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	ports := netfilter.Services{Back: []netip.AddrPort{netip.AddrPortFrom(addr, ngap.Port)}, FirstBackPort: stack.FirstPort, LastBackPort: math.MaxUint16}
-	return peer{world, addr, ports}.play(ctx, g, out)
+	return peer{world, netip.AddrPortFrom(addr, cell.port())}.play(ctx, g, out)
 }
 
 // sourceToward asks the host's routes, and sends nothing.
@@ -60,13 +63,14 @@ type gnb struct {
 	isSetUpCounted           bool
 }
 
-func (g *gnb) begin(s sim.Stack) {
+func (g *gnb) begin(s *stack.Stack) {
 	g.lossesAtDial = g.Losses
 	g.isSetUpCounted = false
+	s.NextPort = g.cell.port()
 	g.Connect(s, g.to)
 }
 
-func (g *gnb) tick(s sim.Stack) string {
+func (g *gnb) tick(s *stack.Stack) string {
 	wasRefused := g.Inbox.Of(ngap.NGSetup.Failure()) != nil
 	g.Inbox = nil
 	g.ues = slices.DeleteFunc(g.ues, func(ue *sim.UE) bool { return ue.Ended })

@@ -3,6 +3,7 @@ package simulate
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -16,43 +17,42 @@ import (
 
 // role is what a peer does. Its methods are called with the world locked.
 type role interface {
-	begin(sim.Stack)
+	begin(*stack.Stack)
 	// tick is called every second, and gives a line to print, or none.
-	tick(sim.Stack) string
+	tick(*stack.Stack) string
 	end()
 }
 
 // peer is a role's place on the network.
 type peer struct {
 	world *sim.World
-	addr  netip.Addr
-	ports netfilter.Services
+	at    netip.AddrPort
 }
 
 const maxAssociations = 1024
 
 // play ends with the context, or at the first message that is wrong.
 func (p peer) play(ctx context.Context, r role, out io.Writer) error {
-	guardName := fmt.Sprint("/sim/", p.ports)
+	guardName := "/sim/" + rand.Text()
 	guard, err := netfilter.OpenGuard(guardName)
 	if err != nil {
 		return fmt.Errorf("%w; a simulated peer needs CAP_NET_ADMIN and CAP_NET_RAW", err)
 	}
 	defer guard.Close()
 	// Only the table that ends with the process is wanted.
-	errSet := guard.Set(p.ports)
+	errSet := guard.Set(netfilter.Services{Listen: []netip.AddrPort{p.at}})
 	errRemove := netfilter.RemoveGuard(guardName)
 	if err := errors.Join(errSet, errRemove); err != nil {
 		return err
 	}
-	live, err := stack.OpenHere(p.world, p.addr, maxAssociations)
+	live, err := stack.OpenHere(p.world, p.at, maxAssociations)
 	if err != nil {
-		return fmt.Errorf("cannot speak SCTP from %v: %w", p.addr, err)
+		return fmt.Errorf("cannot speak SCTP from %v: %w", p.at, err)
 	}
 	live.SendsLastWords = true
 	defer live.Close()
 
-	p.world.Do(func() { r.begin(live) })
+	p.world.Do(func() { r.begin(live.Stack) })
 	defer p.world.Do(r.end)
 	for ticks := time.Tick(time.Second); ; {
 		select {
@@ -60,13 +60,13 @@ func (p peer) play(ctx context.Context, r role, out io.Writer) error {
 			return nil
 		case <-ticks:
 		}
-		if err := p.report(r, live, out); err != nil {
+		if err := p.report(r, live.Stack, out); err != nil {
 			return err
 		}
 	}
 }
 
-func (p peer) report(r role, s sim.Stack, out io.Writer) (err error) {
+func (p peer) report(r role, s *stack.Stack, out io.Writer) (err error) {
 	var line string
 	p.world.Do(func() {
 		line = r.tick(s)
