@@ -42,7 +42,7 @@ func benchCommand() *cobra.Command {
 	cmd.Flags().DurationVar(&o.Duration, "duration", time.Second, "the length of each measurement")
 	cmd.Flags().IntVar(&o.ResidentUEs, "ues", 100_000, "UEs connected while XDP's own time is measured")
 	cmd.Flags().BoolVar(&o.Scale, "scale", false, "also run with 1 CPU and with 1,000 gNBs, and measure 10,000 gNBs and a million UEs, alone and as a pair, which takes 3 GiB")
-	cmd.Flags().StringVar(&o.Baseline, "baseline", "", "the socket relay to compare with, as `make bench` builds it")
+	cmd.Flags().StringVar(&o.Baseline, "baseline", "", "the `file` of the socket relay to compare with, as make bench builds it")
 	cmd.Flags().StringVar(&o.External, "external", "", "a shell `command` that runs another balancer to compare with, and prints the line \"ready\" once it serves")
 	cmd.Flags().IntSliceVar(&o.CPUs, "cpus", nil, "the numbers of CPUs to run on (default 2, or 1,2 with --scale)")
 	cmd.Flags().IntSliceVar(&o.GNBs, "gnbs", nil, "the numbers of gNBs to run with (default 8, or 8,1000 with --scale)")
